@@ -1,0 +1,1 @@
+"""Joins the compiler, the libraries and the backends."""

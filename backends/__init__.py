@@ -1,0 +1,1 @@
+"""Model to answer. Knows no domain."""

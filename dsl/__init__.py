@@ -1,0 +1,1 @@
+"""Text to model. Knows no generator, river or pipe."""

@@ -1,0 +1,1 @@
+"""Syntax tree to a model whose names, types, dimensions and units agree."""

@@ -1,0 +1,1 @@
+"""The compiled form: all that a backend may know of a study."""

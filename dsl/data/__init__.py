@@ -1,0 +1,1 @@
+"""The study's instances, with their values bound to the horizon and the scenarios."""

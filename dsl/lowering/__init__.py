@@ -1,0 +1,1 @@
+"""Checked model and bound data to matrices."""
