@@ -1,0 +1,37 @@
+"""Numbers as people write them, with either decimal mark and with thousands separators."""
+
+import re
+from collections.abc import Iterable
+
+from .cells import Cell
+
+_TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+
+
+def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    in_lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""
+    digits = rf"(?:{grouped}{in_lakhs}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"(?P<number>[-+]?(?:{digits})(?:[eE][-+]?\d+)?) ?(?P<percent>%)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """The number before any percent sign, or None if the text is no number with that decimal mark."""
+    found = _PATTERNS[decimal].fullmatch(text.translate(_TIDY).strip())
+    return float(found["number"].translate(_TO_PLAIN[decimal])) if found else None
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The marks proved by cells that can be read in only one way: `1,5` proves the comma, `1,500` nothing."""
+    marks: set[str] = set()
+    # Only the shape matters, and a long column has few shapes.
+    texts = "\0".join(cell for cell in cells if isinstance(cell, str)).translate(str.maketrans("23456789", "1" * 8))
+    for shape in set(texts.split("\0")):
+        fitting = [mark for mark in _PATTERNS if parse_number(shape, mark) is not None]
+        if len(fitting) == 1:
+            marks.update(fitting)
+    return marks
