@@ -1,0 +1,159 @@
+"""Checks scopes and members on demand, so that the order of statements does not matter."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ..faults import AlreadyReported, FaultLog, InputError, Span, suggest
+from ..grain import Grain
+from ..syntax import nodes as n
+from . import terms as t
+from .calls import check_call
+from .currency import UnitReader
+from .declared_types import declared_grain, declared_type
+from .expressions import Context, self_term
+from .model import BOOLEAN, DATE, NUMBER, TEXT, Chance, Clause, Component, Kind, Member, Model, Row, Rule, Scope, Term, Type
+from .outline import Outline, Placed
+from .rules import check_rule, report_name_clashes
+
+
+def check(statements: list[n.Statement], units: UnitReader, log: FaultLog) -> Model:
+    return Checker(Outline(statements, log), units, log).run()
+
+
+class Checker:
+    def __init__(self, outline: Outline, units: UnitReader, log: FaultLog):
+        self.model, self.placed, self.units, self.log = outline.model, outline.placed, units, log
+        self._contexts: dict[Scope, Context] = {}
+        self._rules: dict[int, list[Rule]] = {}
+        self._resolved: set[Member] = set()
+        self._failed: set[object] = set()
+        self._open: list[tuple[object, str]] = []
+
+    def run(self) -> Model:
+        for member in self.model.members:
+            with self.log.at(member.node.span):
+                self._check_bounds(self.resolve(member))
+        chances: dict[int, Chance] = {}
+        for placed in self.placed:
+            with self.log.at(placed.node.span):
+                for rule in self._check_placed(placed):
+                    if isinstance(rule, Chance):
+                        chances[id(placed.node)] = rule
+                    if not placed.chance:
+                        self.model.rules.append(rule)
+                    elif isinstance(rule, Row) and id(placed.chance) in chances:
+                        chances[id(placed.chance)].rows.append(rule)
+        report_name_clashes(self.model, self.log)
+        self.model.broken = set(self.model.members) - self._resolved
+        return self.model
+
+    @contextmanager
+    def _once(self, key: object, name: str, span: Span) -> Iterator[None]:
+        """Work that is tried once: a fault in it is logged here, and a circle through it is a fault."""
+        if key in self._failed:
+            raise AlreadyReported
+        if (key, name) in self._open:
+            circle = [*(name for _, name in self._open[self._open.index((key, name)) :]), name]
+            raise InputError(f"circular definition: {' needs '.join(circle)}", "break the circle", span)
+        self._open.append((key, name))
+        succeeded = False
+        with self.log.at(span):
+            yield
+            succeeded = True
+        self._open.pop()
+        if not succeeded:
+            self._failed.add(key)
+            raise AlreadyReported
+
+    def call(self, context: Context, node: n.Call) -> Term:
+        return check_call(context, node)
+
+    def context(self, scope: Scope, span: Span) -> Context:
+        if scope not in self._contexts:
+            with self._once(scope, "the block around it", scope.node.span if scope.node else span):
+                self._contexts[scope] = self._enter(scope, span)
+        return self._contexts[scope]
+
+    def _enter(self, scope: Scope, span: Span) -> Context:
+        if scope.parent is None or scope.node is None:
+            scope.keys = (self_term(scope.component, span),) if scope.component.name else ()
+            return Context(self, scope, {"self": scope.keys[0]} if scope.keys else {})
+        outer = self.context(scope.parent, span)
+        scope.keys = scope.parent.keys
+        if isinstance(scope.node, n.When):
+            scope.flag = t.truth(outer.check(scope.node.condition))
+            return replace(outer, scope=scope)
+        scope.clause, inner = outer.enter(scope.node)
+        if scope.negated:
+            scope.clause = Clause(None, (t.apply("not", scope.clause.parts, BOOLEAN, scope.node.span),))
+        if isinstance(scope.node, n.ForClause):
+            scope.keys += (replace(inner.names[scope.node.names[0].text], span=scope.node.names[0].span),)
+        return replace(inner, scope=scope)
+
+    def resolve(self, member: Member) -> Member:
+        if member not in self._resolved:
+            with self._once(member, member.name, member.node.name.span):
+                self._check_declaration(member, self.context(member.scope, member.node.span))
+                self._resolved.add(member)
+        return member
+
+    def _check_declaration(self, member: Member, context: Context) -> None:
+        node = member.node
+        member.grain = declared_grain(node.dimensions)
+        if node.type:
+            member.type = declared_type(node.type, self.model, self.units, refers=node.keyword == "ref")
+        if member.is_parameter:
+            member.type = member.type if node.type else self._type_of_default(node)
+            if member.grain and member.type.kind not in (Kind.NUMBER, Kind.BOOLEAN) and member.type.shape != "map":
+                raise InputError(f"{t.what(member.type)} cannot vary with time", "remove the brackets")
+        elif node.value:
+            value = context.check(node.value)
+            member.type = member.type if node.type else value.type
+            member.grain = member.grain if node.dimensions else max(value.grain, scope_grain(member.scope))
+            member.value = t.expect_grain(t.expect(value, member.type, member.name), member.grain, member.name)
+            if member.type.kind in (Kind.TABLE, Kind.ROW):
+                raise InputError("a list or a row cannot be given another name", "use it directly", value.span)
+        elif member.type.kind not in (Kind.NUMBER, Kind.BOOLEAN):
+            raise InputError(f"a {node.keyword} holds numbers", "give a unit, or number, integer or binary")
+        if member.grain < scope_grain(member.scope):
+            dimension = scope_grain(member.scope).dimension
+            raise InputError(f"the if around {member.name} varies by {dimension}", f"declare it with [{dimension}]")
+
+    def _type_of_default(self, node: n.Declaration) -> Type:
+        value = node.value
+        while isinstance(value, n.Call) and value.function.text != "read" and value.arguments:
+            value = value.arguments[0]
+        match value:
+            case n.WithUnit():
+                return t.quantity(self.units.read(value.unit.text, value.unit.span))
+            case n.Number() | n.Truth() | n.Text() | n.Date():
+                return {n.Truth: BOOLEAN, n.Text: TEXT, n.Date: DATE}.get(type(value), NUMBER)
+        raise InputError(f"{node.name.text} has no type", f"write param {node.name.text}: MW, or number for a plain one")
+
+    def _check_bounds(self, member: Member) -> None:
+        context = self.context(member.scope, member.node.span)
+        bounds = [context.check(bound) if bound else None for bound in (member.node.lower, member.node.upper)]
+        for bound in filter(None, bounds):
+            t.expect_data(bound, "a bound", "state it as a constraint")
+            t.expect_grain(t.expect(bound, member.type, member.name), member.grain, member.name)
+        member.lower, member.upper = bounds
+
+    def _check_placed(self, placed: Placed) -> list[Rule]:
+        if id(placed) not in self._rules:
+            with self._once(id(placed), placed.named.text if placed.named else "this statement", placed.node.span):
+                self._rules[id(placed)] = check_rule(self.context(placed.scope, placed.node.span), placed, self.log)
+        return self._rules[id(placed)]
+
+    def find_row(self, component: Component, name: n.Name) -> Row:
+        known = [p for p in self.placed if p.named and not p.chance and p.scope.component in component.lineage]
+        rows = [row for p in known if p.named == name for row in self._check_placed(p) if isinstance(row, Row)]
+        if len(rows) != 1:
+            repair = suggest(name.text, [p.named.text for p in known if p.named]) if not rows else "name each apart"
+            raise InputError(f"{name.text} is not the name of one constraint", repair, name.span)
+        return rows[0]
+
+
+def scope_grain(scope: Scope) -> Grain:
+    """How finely the conditions around a statement vary."""
+    return max((part.grain for s in scope.chain if s.clause for part in s.clause.parts), default=Grain.FIXED)

@@ -1,0 +1,62 @@
+"""The type and the grain that a declaration states."""
+
+from ..faults import InputError, suggest
+from ..grain import Grain
+from ..syntax import nodes as n
+from .currency import UnitReader
+from .model import BOOLEAN, DATE, NUMBER, TEXT, Field, Kind, Model, Type
+from .outline import find_component
+
+_WORDS = {
+    "number": NUMBER,
+    "integer": Type(Kind.NUMBER, is_whole=True),
+    "binary": BOOLEAN,
+    "boolean": BOOLEAN,
+    "date": DATE,
+    "text": TEXT,
+}
+_GRAINS = {"time": Grain.STEP, "period": Grain.PERIOD}
+
+
+def declared_grain(dimensions: tuple[n.Name, ...]) -> Grain:
+    for name in dimensions:
+        if name.text not in _GRAINS:
+            repair = "scenarios need no mention" if name.text == "scenario" else suggest(name.text, _GRAINS)
+            raise InputError(f"{name.text} is not a dimension", repair, name.span)
+    if len(dimensions) > 1:
+        raise InputError("a value varies by time or by period, not both", "keep one", dimensions[1].span)
+    return _GRAINS[dimensions[0].text] if dimensions else Grain.FIXED
+
+
+def declared_type(node: n.TypeNode, model: Model, units: UnitReader, refers: bool = False) -> Type:
+    """`refers` says that a plain word must be a component, as it must after `ref`."""
+    match node:
+        case n.ListType():
+            return Type(Kind.TABLE, shape="list", fields=(_field("value", node.item, model, units, refers),))
+        case n.MapType():
+            fields = (_field("key", node.key, model, units), _field("value", node.value, model, units))
+            return Type(Kind.TABLE, shape="map", fields=fields)
+        case n.TableType():
+            columns: dict[str, Field] = {}
+            for column in node.fields:
+                assert column.type is not None
+                if column.name.text in columns:
+                    raise InputError(f"{column.name.text} is declared twice", "rename one", column.span)
+                kind = _field(column.name.text, column.type, model, units).type
+                columns[column.name.text] = Field(column.name.text, kind, declared_grain(column.dimensions), column.value)
+            return Type(Kind.TABLE, fields=tuple(columns.values()))
+    if refers or node.text in model.components.seen_from(node.span):
+        return Type(Kind.INSTANCE, component=find_component(model, node))
+    if node.text in _WORDS:
+        return _WORDS[node.text]
+    try:
+        return Type(Kind.NUMBER, units.read(node.text, node.span))
+    except InputError as error:
+        error.repair = suggest(node.text, [*_WORDS, *model.components.seen_from(node.span)], error.repair or ".")
+        raise
+
+
+def _field(name: str, node: n.TypeNode, model: Model, units: UnitReader, refers: bool = False) -> Field:
+    if not isinstance(node, n.NamedType):
+        raise InputError("a list cannot hold lists", "use a table with one row for each item", node.span)
+    return Field(name, declared_type(node, model, units, refers))

@@ -1,0 +1,164 @@
+"""The values that a study's settings can have, and arithmetic on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checking.model import Component, Member
+from ..faults import DataPlace, InputError, Span
+from ..units import ONE, Unit
+from .distributions import RandomSource
+from .tables import Column, Table
+
+
+class Outcomes(Protocol):
+    """What the uncertain data turn out to be; the last axis runs over scenarios."""
+
+    def draw(self, source: RandomSource) -> Floats: ...
+    def pick(self, by_label: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Numbers by step and by scenario label. A `position` axis has yet to be matched with the horizon."""
+
+    values: Floats
+    axis: Literal["none", "step", "position"]
+    origin: DataPlace | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """A function of random sources. `affine` is (scale, shift) when it is merely that of its one source."""
+
+    sources: tuple[RandomSource, ...]
+    compute: Callable[[Outcomes], Floats]
+    is_timed: bool
+    affine: tuple[float, float] | None = None
+
+
+Magnitude = float | Profile | Uncertain
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """The magnitude is in base units; `unit` is the one that it was written in."""
+
+    magnitude: Magnitude
+    unit: Unit = ONE
+
+    @staticmethod
+    def of(number: Magnitude, unit: Unit) -> "Quantity":
+        scaled = number if unit.factor == 1 else combine(np.multiply, number, unit.factor)
+        return Quantity(combine(np.add, scaled, unit.offset) if unit.offset else scaled, unit)
+
+
+@dataclass(frozen=True, slots=True)
+class Word:
+    """A bare name. What it means depends on what is expected of it."""
+
+    text: str
+    span: Span | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    column: Column
+    row: int
+
+
+@dataclass(frozen=True)
+class WholeFile:
+    """`read("file")`: a table, or the column named after the instance."""
+
+    table: Table
+
+
+@dataclass(frozen=True)
+class Mapping:
+    entries: "tuple[tuple[Value, Value], ...]"
+
+
+@dataclass(frozen=True)
+class Records:
+    """A list, map or table that has been given to a parameter."""
+
+    rows: "tuple[dict[str, Value], ...]"
+
+
+@dataclass(eq=False)
+class Instance:
+    """`number` is its place among all instances; `spans` says where each value was given."""
+
+    component: Component
+    name: str
+    span: Span | None
+    row: DataPlace | None = None
+    number: int = 0
+    values: "dict[Member, Value]" = field(default_factory=dict, repr=False)
+    spans: dict[Member, Span] = field(default_factory=dict, repr=False)
+    is_faulty: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.component.name} {self.name}" if self.component.name else "the study"
+
+
+Value = Quantity | bool | str | datetime | Instance | Word | Cell | WholeFile | Mapping | Records | tuple["Value", ...] | None
+
+
+class EmptyCell(InputError):
+    """An empty cell: the default if the parameter has one, and otherwise a fault."""
+
+    def __init__(self, cell: Cell):
+        super().__init__("this cell is empty", "fill it in", data=cell.column.place(cell.row))
+
+
+def realise(magnitude: Magnitude, outcomes: Outcomes) -> Floats:
+    """The numbers, as (steps or 1, scenarios or 1)."""
+    if isinstance(magnitude, Uncertain):
+        return magnitude.compute(outcomes)
+    if isinstance(magnitude, Profile):
+        return outcomes.pick(magnitude.values) if magnitude.values.shape[1] > 1 else magnitude.values
+    return np.full((1, 1), magnitude)
+
+
+def is_timed(magnitude: Magnitude) -> bool:
+    if isinstance(magnitude, Uncertain):
+        return magnitude.is_timed
+    return isinstance(magnitude, Profile) and magnitude.axis != "none"
+
+
+def combine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnitude) -> Magnitude:
+    if isinstance(left, float) and isinstance(right, float):
+        return float(operation(left, right))
+    if isinstance(left, Uncertain) or isinstance(right, Uncertain):
+        sources = [source for side in (left, right) if isinstance(side, Uncertain) for source in side.sources]
+        return Uncertain(
+            tuple(dict.fromkeys(sources)),
+            lambda outcomes: operation(realise(left, outcomes), realise(right, outcomes)),
+            is_timed(left) or is_timed(right),
+            _affine(operation, left, right),
+        )
+    profiles = [side for side in (left, right) if isinstance(side, Profile)]
+    lengths = [len(profile.values) for profile in profiles if profile.axis != "none"]
+    loose = next((profile for profile in profiles if profile.axis == "position"), None)
+    if len(set(lengths)) > 1:
+        problem = f"a series of {lengths[0]} values meets one of {lengths[1]}"
+        raise InputError(problem, "give one value for each step", data=loose.origin if loose else None)
+    result = operation(*(side.values if isinstance(side, Profile) else side for side in (left, right)))
+    return replace(max(profiles, key=lambda p: ("none", "position", "step").index(p.axis)), values=result.astype(float))
+
+
+def _affine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnitude) -> tuple[float, float] | None:
+    if operation in (np.add, np.multiply) and isinstance(left, float):
+        left, right = right, left
+    if not (isinstance(left, Uncertain) and left.affine and isinstance(right, float)):
+        return None
+    scale, shift = left.affine
+    if operation in (np.add, np.subtract):
+        return scale, float(operation(shift, right))
+    return (float(operation(scale, right)), float(operation(shift, right))) if operation in (np.multiply, np.divide) else None
