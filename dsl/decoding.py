@@ -41,7 +41,7 @@ def decode(content: bytes, name: str, encoding: str | None, warn: Warn | None) -
         if known:
             raise InputError(f"this is not {known} text", _SAVE_AS_UTF8, data=place) from None
         _refuse_binary(content.decode("latin-1"), name)
-        if not before.isascii() and re.search("[À-ž]", before.decode()):
+        if _is_mostly_utf8(content):
             raise InputError("the file mixes UTF-8 with another encoding", "retype this line", data=place) from None
         code_page = _guess_code_page(content, place)
         if warn:
@@ -64,6 +64,13 @@ def _refuse_binary(text: str, name: str) -> None:
             "save it again as UTF-8 text",
             data=DataPlace(name, text.count("\n", 0, position) + 1),
         )
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Text in a code page seldom forms valid UTF-8 by chance."""
+    text = content.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken >= broken
 
 
 def _guess_code_page(content: bytes, place: DataPlace) -> str:

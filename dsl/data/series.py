@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -46,20 +45,14 @@ class SeriesReader:
         self._steps = horizon.step_edges.astype(np.int64)
         if not len(table):
             raise InputError("there are no rows below the header", "add the data", data=DataPlace(table.name))
-        self._scenario_column = table.find("scenario")
         self._time_column = find_time_column(table, warn)
-        self._period_column = table.find("period")
-        self._scenarios, self._scenario_of = _read_scenarios(self._scenario_column, len(table))
+        self._scenarios, self._scenario_of = _read_scenarios(table.find("scenario"), len(table))
         if self._time_column:
             self._index = self._by_time(self._time_column)
+        elif period := table.find("period"):
+            self._index = self._by_period(period)
         else:
-            self._index = self._by_period(self._period_column) if self._period_column else self._by_position()
-
-    @cached_property
-    def value_columns(self) -> list[Column]:
-        """The named columns that are not part of the index."""
-        index = (self._scenario_column, self._time_column, self._period_column)
-        return [column for column in self._table.columns if column.name and column not in index]
+            self._index = self._by_position()
 
     def read(self, column: Column) -> FileSeries:
         values = column.numbers(self._index.rows)
@@ -69,7 +62,7 @@ class SeriesReader:
 
     def _by_time(self, column: Column) -> _Index:
         instants = read_instants(column, self._scenario_of, self._horizon)
-        spacing = own_spacing(np.unique(instants.seconds), self._steps, instants.zone)
+        spacing = own_spacing(np.unique(instants.seconds), self._steps, instants.zones)
         if spacing is None:
             return _Index(self._match(column, instants.seconds, self._steps, "step", instants.skipped_by_clock), "step")
         rows = self._match(column, instants.seconds, spacing.edges, f"interval of {spacing}", instants.skipped_by_clock)

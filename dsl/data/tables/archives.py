@@ -32,7 +32,7 @@ def read_netcdf(content: bytes, name: str) -> Grid:
         with netCDF4.Dataset("in-memory.nc", memory=content) as file:
             check_cell_count(sum(math.prod(variable.shape) for variable in file.variables.values()), name)
             check_cell_count(max(map(len, file.dimensions.values()), default=0), name)
-            store = xr.backends.NetCDF4DataStore(file)
+            store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
             raw = xr.open_dataset(store, engine="store", decode_cf=False).load()
         for variable in raw.data_vars.values():
             # Cells that were never written hold the library's own fill value, of which the file says nothing.

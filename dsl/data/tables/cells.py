@@ -1,5 +1,6 @@
 """What every format is reduced to: headed columns of plain cells."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,6 +10,8 @@ from ...faults import DataPlace, InputError
 MOST_CELLS = 20_000_000
 MOST_EXPANDED_BYTES = 2**30
 EXCEL_EPOCH = datetime(1899, 12, 30)
+# Pasting from a web page brings spaces that do not break, and marks that do not show.
+_UNSEEN = str.maketrans("\xa0\u202f\u2009", "   ", "\u200b\u200e\u200f\u2060\ufeff")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def is_blank(cell: Cell) -> bool:
 def show(cell: Cell) -> str:
     """The cell as text, with no trace of how a spreadsheet stored it."""
     if isinstance(cell, str):
-        return cell.strip()
+        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_UNSEEN).strip()
     if isinstance(cell, bool):
         return str(cell).lower()
     if isinstance(cell, float):

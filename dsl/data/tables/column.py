@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 
@@ -37,6 +38,11 @@ class Column:
     def cells(self) -> Sequence[Cell]:
         return self._raw.load()
 
+    @cached_property
+    def texts(self) -> set[str]:
+        """The distinct cells that are stored as text."""
+        return {cell for cell in set(self.cells) if isinstance(cell, str)}
+
     def place(self, row: int) -> DataPlace:
         return DataPlace(self._grid.name, self._grid.row_numbers[row], self.name or None)
 
@@ -52,7 +58,7 @@ class Column:
     @cached_property
     def _holds_whole_floats(self) -> bool:
         """pandas writes 101.0 for 101 in a column with gaps; beside 101.1, though, it is a name of its own."""
-        return all(_WHOLE_FLOAT.fullmatch(text) for text in map(show, set(self.cells)) if re.search(r"\d[.,]\d", text))
+        return all(_WHOLE_FLOAT.fullmatch(text) for text in map(show, self.texts) if re.search(r"\d[.,]\d", text))
 
     def boolean(self, row: int) -> bool:
         if (truth := _TRUTHS.get(self.text(row).lower())) is None:
@@ -75,28 +81,24 @@ class Column:
     @cached_property
     def is_in_percent(self) -> bool:
         """Cells carry their own percent sign and are read as fractions, so `%` must not be applied again."""
-        return self.unit != "%" and any(map(_shows_percent, self.cells))
+        return self.unit != "%" and ("%" in "".join(self.texts) or Percentage in set(map(type, self.cells)))
 
     @cached_property
     def _numbers(self) -> Floats:
         """NaN where a cell is no number."""
         kinds = set(map(type, self.cells))
-        if kinds <= {int, float} or (kinds == {str} and self._decimal == "." and self._is_plain()):
-            try:
+        # Python would also take 1_000 for a number.
+        is_plain_text = kinds == {str} and self._decimal == "." and "_" not in "".join(self.texts)
+        if is_plain_text or kinds <= {int, float} or kinds == {bool}:
+            with suppress(ValueError, OverflowError):
                 return np.array(self.cells, dtype=float)
-            except (ValueError, OverflowError):
-                pass
         return np.array([self._convert(cell) for cell in self.cells], dtype=float)
-
-    def _is_plain(self) -> bool:
-        """Python would also take `1_000` for a number."""
-        return "_" not in "".join(map(str, self.cells))
 
     def _convert(self, cell: Cell) -> float:
         if isinstance(cell, Percentage):
             return cell * 100 if self.unit == "%" else cell
-        if isinstance(cell, bool | float):
-            return float(cell)
+        if isinstance(cell, float):
+            return cell
         text = show(cell)
         value = parse_number(text, self._decimal or ".")
         if value is None or (self._decimal is None and value != parse_number(text, ",")):
@@ -108,18 +110,22 @@ class Column:
         """The decimal mark: by the option, the column, the file or the format. None if none of them settles it."""
         if self._options.decimal:
             return str(self._options.decimal)
-        texts = "".join(cell for cell in self.cells if isinstance(cell, str))
+        texts = "".join(self.texts)
         if "." not in texts and "," not in texts:
             return "."
-        if marks := decimal_marks(self.cells) or self._marks_in_file():
-            return next(iter(marks)) if len(marks) == 1 else None
-        return None if "," in texts else self._grid.usual_decimal
+        marks = decimal_marks(self.texts)
+        if not marks:
+            usual = self._grid.usual_decimal
+            marks = self._marks_in_file() | ({usual} if usual and "," not in texts else set())
+        return next(iter(marks)) if len(marks) == 1 else None
 
     def _number_fault(self, row: int) -> InputError:
         cell = self.cells[row]
         point, comma = (parse_number(show(cell), mark) for mark in ".,")
         if not isinstance(cell, str) or not any(value is not None and math.isfinite(value) for value in (point, comma)):
-            return self._fault(row, "a number", "write a number alone; a unit goes in the header, as in flow [m3/s]")
+            has_digits = any(map(str.isdigit, show(cell)))
+            repair = "write the number alone, and its unit in the header: flow [m3/s]" if has_digits else "fill it in"
+            return self._fault(row, "a number", repair)
         if point is not None and comma is not None:
             problem = f"{quote(cell)} could mean {show(point)} or {show(comma)}"
             repair = 'add decimal = "." or decimal = "," to read(...)'
@@ -127,7 +133,7 @@ class Column:
             problem, repair = f'{quote(cell)} is not a number with decimal = "{self._decimal}"', "correct one of them"
         else:
             other = "." if point is None else ","
-            rival = next((text for text in self.cells if decimal_marks([text]) == {other}), "")
+            rival = min((text for text in self.texts if decimal_marks([text]) == {other}), default="")
             problem = f"the column mixes decimal points and commas, as in {quote(cell)} and {quote(rival)}"
             repair = "use one of them throughout"
         return InputError(problem, repair, data=self.place(row))
@@ -187,7 +193,3 @@ class Column:
         if is_blank(cell):
             return InputError("the cell is empty", f"fill in {wanted}", data=self.place(row))
         return InputError(f"{quote(cell)} is not {wanted}", repair, data=self.place(row))
-
-
-def _shows_percent(cell: Cell) -> bool:
-    return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.rstrip().endswith("%"))

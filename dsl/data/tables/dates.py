@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from .cells import Cell, show
+from .numbers import is_number
 from .options import DATE_ORDERS, find_zone
 
 Reading = dict[Cell, datetime]
@@ -61,7 +62,7 @@ def is_plainly_date(cell: Cell) -> bool:
     """A date that could not as well be a quantity."""
     if not isinstance(cell, str):
         return isinstance(cell, datetime)
-    return not re.fullmatch(r"\s*\d*[.,]?\d*\s*", cell) and bool(_parse(cell))
+    return not is_number(cell) and bool(_parse(show(cell)))
 
 
 def _meanings(cell: Cell, date_format: str | None, epoch: datetime) -> datetime | dict[str, datetime]:
@@ -94,7 +95,7 @@ def _parse(text: str) -> datetime | dict[str, datetime]:
             return datetime.fromisoformat(text)
         except ValueError:
             return {}
-    if len(text) > 80:
+    if len(text) > 80 or (not text.isdecimal() and is_number(text)):
         return {}
     text = _WEEKDAY.sub("", " ".join(text.split()))
     time_of_day, zone = timedelta(), None

@@ -51,7 +51,7 @@ def _read_grid(access: FileAccess, location: Location, options: ReadOptions, war
         from .workbook import read_workbook
 
         with _reporting_damage(kind, name):
-            return read_workbook(content, name, options)
+            return read_workbook(content, name, options, warn)
     from .archives import read_netcdf, read_parquet
 
     with _reporting_damage(kind, name):

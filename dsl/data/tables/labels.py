@@ -17,27 +17,27 @@ from .headers import loosely
 from .table import Table
 
 EPOCH, SECOND = datetime(1970, 1, 1), timedelta(seconds=1)
-_TIME_HEADERS = ("", "date", "datetime", "date time", "date_time", "date/time", "timestamp", "snapshot")
+_TIME_HEADERS = ("", "date", "datetime", "date time", "date/time", "timestamp")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Instants:
-    """Each row's time in seconds on the scale of the horizon's edges, and the zone whose clock the file follows."""
+    """Each row's time, in seconds on the horizon's scale, and the zones whose clocks the file may follow."""
 
     seconds: Ints
-    zone: tzinfo | None
+    zones: tuple[tzinfo | None, ...]
     skipped_by_clock: Mask
 
 
 def find_time_column(table: Table, warn: Warn) -> Column | None:
     """`time`, or else a column of dates under another header, which must not be passed over in silence."""
-    time = table.find("time")
+    time, scenario = table.find("time"), table.find("scenario")
     if time and not _TIME_OF_DAY.fullmatch(show(time.cells[0])):
         return time
     if not time and table.find("period"):
         return None
-    dated = [column for column in table.columns if _holds_dates(column)]
+    dated = [column for column in table.columns if column is not scenario and _holds_dates(column)]
     dated = [column for column in dated if loosely(column.name) in _TIME_HEADERS] or dated
     if len(dated) > 1:
         raise InputError(
@@ -56,7 +56,7 @@ def find_time_column(table: Table, warn: Warn) -> Column | None:
 
 
 def _holds_dates(column: Column) -> bool:
-    if column.name and loosely(column.name) in _TIME_HEADERS and loosely(column.name) != "snapshot":
+    if column.name and loosely(column.name) in _TIME_HEADERS:
         return True
     return any(map(is_plainly_date, column.cells[:3]))
 
@@ -88,7 +88,8 @@ def read_instants(column: Column, scenario_of: Ints, horizon: Horizon) -> Instan
         rows = np.flatnonzero(scenario_of == scenario)
         later = _second_passes(column, rows, repeated[rows], seconds[rows], second[codes[rows]], edges)
         seconds[later] = second[codes[later]]
-    return Instants(seconds, reading[cells[0]].tzinfo or horizon.zone, (second < first)[codes])
+    zones = dict.fromkeys([horizon.zone, reading[cells[0]].tzinfo or horizon.zone])
+    return Instants(seconds, tuple(zones), (second < first)[codes])
 
 
 def _both_folds(column: Column, reading: Reading, rows: list[int], horizon: Horizon) -> tuple[Ints, Ints]:

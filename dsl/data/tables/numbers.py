@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterable
 
-from .cells import Cell
-
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 
@@ -16,21 +14,27 @@ def _pattern(decimal: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_SHAPE = str.maketrans("23456789", "11111111")
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
 def parse_number(text: str, decimal: str) -> float | None:
     """The number before any percent sign, or None if the text is no number with that decimal mark."""
-    found = _PATTERNS[decimal].fullmatch(text.translate(_TIDY).strip())
+    text = text.translate(_TIDY).strip()
+    # Accountants put a negative amount in brackets.
+    found = _PATTERNS[decimal].fullmatch(f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text)
     return float(found["number"].translate(_TO_PLAIN[decimal])) if found else None
 
 
-def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+def is_number(text: str) -> bool:
+    return any(parse_number(text, mark) is not None for mark in _PATTERNS)
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks proved by cells that can be read in only one way: `1,5` proves the comma, `1,500` nothing."""
     marks: set[str] = set()
     # Only the shape matters, and a long column has few shapes.
-    texts = "\0".join(cell for cell in cells if isinstance(cell, str)).translate(str.maketrans("23456789", "1" * 8))
-    for shape in set(texts.split("\0")):
+    for shape in set("\0".join(texts).translate(_TO_SHAPE).split("\0")):
         fitting = [mark for mark in _PATTERNS if parse_number(shape, mark) is not None]
         if len(fitting) == 1:
             marks.update(fitting)

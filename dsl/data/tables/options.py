@@ -1,6 +1,7 @@
 """What a user may say about a file that does not say it itself."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -77,7 +78,7 @@ def _is_date_format(value: object) -> bool:
         return False
 
 
-_RULES = {
+_RULES: dict[str, tuple[Callable[[object], bool], str]] = {
     "sheet": (lambda value: isinstance(value, str) or _is_count(value), 'a name, as in sheet = "Load", or 1, 2, ...'),
     "encoding": (_is_encoding, 'an encoding such as "utf-8", "utf-16" or "cp1252"'),
     "separator": (_is_separator, 'one character such as ";", or "tab" or "space"'),

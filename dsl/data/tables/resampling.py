@@ -13,6 +13,7 @@ from .labels import EPOCH, SECOND
 DAY = 86400
 _CALENDAR_SPACINGS = (DAY, 7 * DAY)
 _MONTH = 30.4 * DAY
+_CENTURY = 1200 * _MONTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,13 @@ class Spacing:
         return f"{self.seconds // size} {unit}"
 
 
-def own_spacing(labels: Ints, steps: Ints, zone: tzinfo | None) -> Spacing | None:
+def own_spacing(labels: Ints, steps: Ints, zones: tuple[tzinfo | None, ...]) -> Spacing | None:
     """The file's own intervals, if they explain its sorted, distinct labels better than the steps do."""
+    labels = labels[abs(labels - steps[0]) < _CENTURY]
     fewest, best = _misfits(labels, steps), None
     if fewest == 0 or len(labels) < 2:
         return None
-    for spacing in _candidates(labels, steps, zone):
+    for spacing in (candidate for zone in zones for candidate in _candidates(labels, steps, zone)):
         misfits = _misfits(labels, spacing.edges)
         ratio = spacing.about_seconds / float(np.median(np.diff(steps)))
         is_finer = ratio < 0.9
@@ -69,11 +71,12 @@ def _misfits(labels: Ints, edges: Ints) -> int:
 
 def _is_surely_coarser(labels: Ints, spacing: Spacing, steps: Ints) -> bool:
     """Every other hour could also be an hourly series with gaps, so the evidence has to be complete."""
-    if np.diff(labels).min() < 0.9 * spacing.about_seconds:
+    # February and the night on which the clocks go forward make some intervals shorter.
+    if np.diff(labels).min() < 0.7 * spacing.about_seconds:
         return False
     step = int(np.median(np.diff(steps)))
     if spacing.months or (spacing.seconds in _CALENDAR_SPACINGS and spacing.seconds > 2 * step):
-        return len(labels) > 2 or spacing.about_seconds > 3 * step
+        return len(labels) > 2 or (spacing.months <= 1 and spacing.about_seconds > 3 * step)
     if _misfits(labels, spacing.edges):
         return len(labels) > 3
     ends_with_horizon = spacing.edges[-1] == steps[-1] and len(spacing.edges) > 2

@@ -15,7 +15,7 @@ class Table:
 
     def __init__(self, grid: Grid, options: ReadOptions):
         self.name, self._grid, self._options = grid.name, grid, options
-        self._marks = cache(lambda: set().union(*(decimal_marks(column.cells) for column in self.columns)))
+        self._marks = cache(lambda: set().union(*(decimal_marks(column.texts) for column in self.columns)))
         self.columns: list[Column] = [Column(raw, grid, options, self._marks) for raw in grid.columns]
         self._exact: dict[str, list[Column]] = {}
         self._loose: dict[str, list[Column]] = {}

@@ -11,18 +11,21 @@ from itertools import islice
 from typing import Any
 
 from openpyxl import load_workbook
+from openpyxl.utils import range_boundaries
 
+from ...decoding import Warn
 from ...faults import DataPlace, InputError, listing, suggest
 from .cells import Cell, Grid, Percentage, Unreadable, check_cell_count, check_expanded_size, is_blank
 from .headers import loosely
-from .layout import ROWS_SEARCHED, find_header, is_value, split_columns
+from .layout import ROWS_SEARCHED, find_header, head_columns, is_value, transpose
 from .options import ReadOptions
 
 _LAST_ROW = 1_048_576
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NOT_CALCULATED = Unreadable("the formula has no saved value", "open the workbook in a spreadsheet program and save it")
 
 
-def read_workbook(content: bytes, name: str, options: ReadOptions) -> Grid:
+def read_workbook(content: bytes, name: str, options: ReadOptions, warn: Warn) -> Grid:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_expanded_size(sum(member.file_size for member in archive.infolist()), name)
         if "xl/workbook.xml" not in archive.namelist():
@@ -38,14 +41,17 @@ def read_workbook(content: bytes, name: str, options: ReadOptions) -> Grid:
         if len(book.worksheets) > 1:
             name = f"{name}[{sheet.title}]"
         rows, suspects = _read_cells(sheet, is_stale, name)
+        merged = _merged_ranges(content, sheet)
         if suspects:
             with closing(_open(content, values=False)) as formulas:
                 _mark_uncalculated(formulas[sheet.title], rows, suspects, name)
     numbers = [number for number, row in enumerate(rows, 1) if not all(map(is_blank, row))]
-    rows = [rows[number - 1] for number in numbers]
-    start = find_header(rows, numbers, options.header_row, name)
-    columns = split_columns(rows[start], rows[start + 1 :], name)
-    return Grid(name, columns, numbers[start + 1 :], numbers[start], epoch=book.epoch)
+    start = find_header([rows[number - 1] for number in numbers], numbers, options.header_row, name)
+    header_row, numbers = numbers[start], numbers[start + 1 :]
+    _fill_merged(rows, [bounds for bounds in merged if bounds[1] > header_row], name)
+    columns = transpose([rows[number - 1] for number in numbers], name)
+    headed = head_columns(rows[header_row - 1], columns, numbers, name, warn)
+    return Grid(name, *headed, header_row, epoch=book.epoch)
 
 
 def _open(content: bytes, values: bool) -> Any:
@@ -108,6 +114,22 @@ def _mark_uncalculated(sheet: Any, rows: list[list[Cell]], suspects: set[tuple[i
         for position, cell in enumerate(row):
             if cell.data_type == "f" and (number, position) in suspects:
                 rows[number][position] = _NOT_CALCULATED
+
+
+def _merged_ranges(content: bytes, sheet: Any) -> list[tuple[int, int, int, int]]:
+    """Left, top, right and bottom, counted from 1. openpyxl's streaming reader does not report them."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        references = _MERGED.findall(archive.read(sheet._worksheet_path))
+    return [range_boundaries(reference.decode()) for reference in references]
+
+
+def _fill_merged(rows: list[list[Cell]], ranges: list[tuple[int, int, int, int]], name: str) -> None:
+    """A merged cell is stored once, but is meant for every row and column that it covers."""
+    check_cell_count(sum(right * len(rows[top - 1 : bottom]) for _, top, right, bottom in ranges), name)
+    for left, top, right, bottom in ranges:
+        for row in rows[top - 1 : bottom]:
+            row += [""] * (right - len(row))
+            row[left - 1 : right] = [rows[top - 1][left - 1]] * (right - left + 1)
 
 
 def _convert(cell: Any) -> Cell:
