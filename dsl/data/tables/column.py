@@ -39,9 +39,9 @@ class Column:
         return self._raw.load()
 
     @cached_property
-    def texts(self) -> set[str]:
-        """The distinct cells that are stored as text."""
-        return {cell for cell in set(self.cells) if isinstance(cell, str)}
+    def texts(self) -> list[str]:
+        """The cells that are stored as text."""
+        return [cell for cell in self.cells if isinstance(cell, str)]
 
     def place(self, row: int) -> DataPlace:
         return DataPlace(self._grid.name, self._grid.row_numbers[row], self.name or None)
@@ -86,13 +86,21 @@ class Column:
     @cached_property
     def _numbers(self) -> Floats:
         """NaN where a cell is no number."""
-        kinds = set(map(type, self.cells))
-        # Python would also take 1_000 for a number.
-        is_plain_text = kinds == {str} and self._decimal == "." and "_" not in "".join(self.texts)
-        if is_plain_text or kinds <= {int, float} or kinds == {bool}:
-            with suppress(ValueError, OverflowError):
-                return np.array(self.cells, dtype=float)
-        return np.array([self._convert(cell) for cell in self.cells], dtype=float)
+        with suppress(ValueError, OverflowError):
+            if (plain := self._plain_cells()) is not None:
+                return np.array(plain, dtype=float)
+        values = {cell: self._convert(cell) for cell in set(self.texts)}
+        return np.array([values[cell] if isinstance(cell, str) else self._convert(cell) for cell in self.cells])
+
+    def _plain_cells(self) -> Sequence[Cell] | None:
+        """The cells for numpy to convert at once, unless it might misread one, as it would `1_000`."""
+        if len(self.texts) < len(self.cells):
+            kinds = set(map(type, self.cells))
+            return self.cells if kinds <= {int, float} or kinds == {bool} else None
+        joined = "".join(self.texts)
+        if "_" in joined or self._decimal is None or (self._decimal == "," and "." in joined):
+            return None
+        return self.texts if self._decimal == "." else [text.replace(",", ".") for text in self.texts]
 
     def _convert(self, cell: Cell) -> float:
         if isinstance(cell, Percentage):
@@ -113,7 +121,9 @@ class Column:
         texts = "".join(self.texts)
         if "." not in texts and "," not in texts:
             return "."
-        marks = decimal_marks(self.texts)
+        # With only one of the two signs in the column, its first cells usually tell what that sign is.
+        first = [] if "." in texts and "," in texts else self.texts[:20]
+        marks = decimal_marks(first) or decimal_marks(self.texts)
         if not marks:
             usual = self._grid.usual_decimal
             marks = self._marks_in_file() | ({usual} if usual and "," not in texts else set())

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
 
 from .cells import Cell, show
 from .numbers import is_number
@@ -95,27 +97,39 @@ def _parse(text: str) -> datetime | dict[str, datetime]:
             return datetime.fromisoformat(text)
         except ValueError:
             return {}
-    if len(text) > 80 or (not text.isdecimal() and is_number(text)):
+    if len(text) > 80 or (":" not in text and not text.isdecimal() and is_number(text)):
         return {}
     text = _WEEKDAY.sub("", " ".join(text.split()))
-    time_of_day, zone = timedelta(), None
-    if clock := _CLOCK.search(text):
-        hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
-        zone = find_zone(clock["zone"]) if clock["zone"] else None
-        if minute > 59 or (clock["half"] and hour > 12) or (clock["zone"] and zone is None):
-            return {}
-        if clock["half"]:
-            hour = hour % 12 + 12 * (clock["half"].lower() == "p")
-        seconds = round(float((clock["second"] or "0").replace(",", ".")))
-        text, time_of_day = text[: clock.start()], timedelta(hours=hour, minutes=minute, seconds=seconds)
-    meanings = {}
-    for order, (year, month, day) in _calendar_days(text).items():
-        if time_of_day <= timedelta(days=1) and 1 < year < 9999:
-            try:
-                meanings[order] = datetime(year, month, day, tzinfo=zone) + time_of_day
-            except (ValueError, OverflowError):
-                continue
+    split = clock.start() if (clock := _CLOCK.search(text)) else len(text)
+    if (time_of_day := _time_of_day(text[split:])) is None:
+        return {}
+    elapsed, zone = time_of_day
+    meanings = {order: day + elapsed for order, day in _midnights(text[:split], zone).items()}
     return meanings.get("", meanings)
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(text: str) -> tuple[timedelta, tzinfo | None] | None:
+    if not (clock := _CLOCK.fullmatch(text)):
+        return timedelta(), None
+    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    zone = find_zone(clock["zone"]) if clock["zone"] else None
+    if minute > 59 or (clock["half"] and hour > 12) or (clock["zone"] and zone is None):
+        return None
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].lower() == "p")
+    elapsed = timedelta(hours=hour, minutes=minute, seconds=round(float((clock["second"] or "0").replace(",", "."))))
+    return (elapsed, zone) if elapsed <= timedelta(days=1) else None
+
+
+@lru_cache(maxsize=4096)
+def _midnights(text: str, zone: tzinfo | None) -> dict[str, datetime]:
+    midnights = {}
+    for order, (year, month, day) in _calendar_days(text).items():
+        if year < datetime.max.year:
+            with suppress(ValueError, OverflowError):
+                midnights[order] = datetime(year, month, day, tzinfo=zone)
+    return midnights
 
 
 def _calendar_days(text: str) -> dict[str, tuple[int, int, int]]:
