@@ -1,1 +1,24 @@
 """The energy domain: libraries in the language itself, and importers for the field's file formats."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..dsl.compiler import Libraries
+
+if TYPE_CHECKING:
+    from ..dsl.data.importing import Importer
+    from ..dsl.data.values import Value
+
+
+def _importers() -> "Mapping[str, Importer]":
+    from .importers import matpower
+
+    return {"matpower": matpower.IMPORTER}
+
+
+def _functions() -> "Mapping[str, Callable[[Any], Value]]":
+    return {}
+
+
+LIBRARIES = Libraries(Path(__file__).parent, {"matpower": "power"}, _importers, _functions)

@@ -58,7 +58,9 @@ def _aggregate(context: Context, node: n.Call) -> Term:
     clauses, inner = _enter_all(context, node)
     parts = [inner.check(argument) for argument in node.arguments]
     if not parts or (len(parts) > 1 and (node.clauses or node.over or name in ("sum", "mean"))):
-        raise InputError(f"{name} takes one expression here", f"write {name}(x for ...) or {name}(x over time)", node.span)
+        raise InputError(
+            f"{name} takes one expression here", f"write {name}(x for ...) or {name}(x over time)", node.span
+        )
     kind = BOOLEAN if name in ("any", "all") else t.common(parts)
     if name in ("any", "all"):
         parts = [t.truth(part) for part in parts]
@@ -69,7 +71,9 @@ def _aggregate(context: Context, node: n.Call) -> Term:
     if not node.clauses and not node.over:
         operation = parts[0].operation
         if not isinstance(operation, Read) or operation.member.node.keyword != "port" or name not in ("any", "max"):
-            raise InputError(f"{name} needs something to run over", f"write {name}(x for ...) or {name}(x over time)", node.span)
+            raise InputError(
+                f"{name} needs something to run over", f"write {name}(x for ...) or {name}(x over time)", node.span
+            )
         return t.apply(f"{name}_contribution", parts, kind, node.span)
     return aggregate(_over(node, clauses, parts[0]), parts, kind, node.span)
 
@@ -91,7 +95,9 @@ def _over(node: n.Call, clauses: tuple[Clause, ...], body: Term) -> Aggregate:
 def _interpolate(context: Context, node: n.Call) -> Term:
     """`interpolate(x, r.x, r.y for r in table)`, or with two inputs `interpolate(x, y, r.x, r.y, r.z for ...)`."""
     if len(node.arguments) not in (3, 5) or not node.clauses or node.over:
-        raise InputError("interpolate does not take these arguments", "write interpolate(x, r.x, r.y for r in table)", node.span)
+        raise InputError(
+            "interpolate does not take these arguments", "write interpolate(x, r.x, r.y for r in table)", node.span
+        )
     inputs = len(node.arguments) // 2
     clauses, inner = _enter_all(context, node)
     at = [context.check(argument) for argument in node.arguments[:inputs]]

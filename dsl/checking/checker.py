@@ -12,7 +12,23 @@ from .calls import check_call
 from .currency import UnitReader
 from .declared_types import declared_grain, declared_type
 from .expressions import Context, self_term
-from .model import BOOLEAN, DATE, NUMBER, TEXT, Chance, Clause, Component, Kind, Member, Model, Row, Rule, Scope, Term, Type
+from .model import (
+    BOOLEAN,
+    DATE,
+    NUMBER,
+    TEXT,
+    Chance,
+    Clause,
+    Component,
+    Kind,
+    Member,
+    Model,
+    Row,
+    Rule,
+    Scope,
+    Term,
+    Type,
+)
 from .outline import Outline, Placed
 from .rules import check_rule, report_name_clashes
 
@@ -129,7 +145,9 @@ class Checker:
                 return t.quantity(self.units.read(value.unit.text, value.unit.span))
             case n.Number() | n.Truth() | n.Text() | n.Date():
                 return {n.Truth: BOOLEAN, n.Text: TEXT, n.Date: DATE}.get(type(value), NUMBER)
-        raise InputError(f"{node.name.text} has no type", f"write param {node.name.text}: MW, or number for a plain one")
+        raise InputError(
+            f"{node.name.text} has no type", f"write param {node.name.text}: MW, or number for a plain one"
+        )
 
     def _check_bounds(self, member: Member) -> None:
         context = self.context(member.scope, member.node.span)

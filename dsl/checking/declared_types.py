@@ -42,8 +42,10 @@ def declared_type(node: n.TypeNode, model: Model, units: UnitReader, refers: boo
                 assert column.type is not None
                 if column.name.text in columns:
                     raise InputError(f"{column.name.text} is declared twice", "rename one", column.span)
-                kind = _field(column.name.text, column.type, model, units).type
-                columns[column.name.text] = Field(column.name.text, kind, declared_grain(column.dimensions), column.value)
+                kind = declared_type(column.type, model, units)
+                columns[column.name.text] = Field(
+                    column.name.text, kind, declared_grain(column.dimensions), column.value
+                )
             return Type(Kind.TABLE, fields=tuple(columns.values()))
     if refers or node.text in model.components.seen_from(node.span):
         return Type(Kind.INSTANCE, component=find_component(model, node))
@@ -57,6 +59,4 @@ def declared_type(node: n.TypeNode, model: Model, units: UnitReader, refers: boo
 
 
 def _field(name: str, node: n.TypeNode, model: Model, units: UnitReader, refers: bool = False) -> Field:
-    if not isinstance(node, n.NamedType):
-        raise InputError("a list cannot hold lists", "use a table with one row for each item", node.span)
     return Field(name, declared_type(node, model, units, refers))

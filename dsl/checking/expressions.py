@@ -11,8 +11,28 @@ from ..syntax import nodes as n
 from . import terms as t
 from .currency import UnitReader
 from .model import (
-    BOOLEAN, DATE, NUMBER, TEXT, Aggregate, Bound, Cell, Clause, Clock, Component, Constant, IsA, Kind, Loop, Member,
-    Model, Named, Read, Row, Scope, Term, Type,
+    BOOLEAN,
+    DATE,
+    NUMBER,
+    TEXT,
+    Aggregate,
+    Bound,
+    Cell,
+    Clause,
+    Clock,
+    Component,
+    Constant,
+    IsA,
+    Kind,
+    Loop,
+    Member,
+    Model,
+    Named,
+    Read,
+    Row,
+    Scope,
+    Term,
+    Type,
 )  # fmt: skip
 from .outline import find_component
 
@@ -75,7 +95,9 @@ class Context:
                 return self._membership(node)
             case n.IsA():
                 operation = IsA(find_component(self.declarations.model, node.component))
-                return self._any_item(self.check(node.item), lambda item: t.make(operation, [_instance(item)], BOOLEAN, span))
+                return self._any_item(
+                    self.check(node.item), lambda item: t.make(operation, [_instance(item)], BOOLEAN, span)
+                )
             case n.Choice():
                 branches = [self.check(node.then), self.check(node.otherwise)]
                 return t.apply("choose", [self.condition(node.condition), *branches], t.common(branches), span)
@@ -84,7 +106,9 @@ class Context:
         raise InputError("a list or a map cannot stand in an equation", "give it to a param, and use that here", span)
 
     def condition(self, node: n.Expression) -> Term:
-        return t.expect_data(t.truth(self.check(node)), "the condition of an if", "for a row, write when in place of if")
+        return t.expect_data(
+            t.truth(self.check(node)), "the condition of an if", "for a row, write when in place of if"
+        )
 
     def enter(self, node: n.Clause) -> tuple[Clause, "Context"]:
         """The clause, and the context within it."""
@@ -155,7 +179,9 @@ class Context:
                     plain = [part for part in pair if part.operation != t.Apply("abs")]
                     base = plain[0] if plain else term.parts[0]
                     square = t.power(base, t.constant(2.0, span), span)
-                    factors[position] = t.apply("signed_square", [base], square.type, span) if len(plain) == 1 else square
+                    factors[position] = (
+                        t.apply("signed_square", [base], square.type, span) if len(plain) == 1 else square
+                    )
                     continue
                 unpaired[inner] = len(factors)
             factors.append(term)
@@ -179,7 +205,9 @@ class Context:
         if subject.type.kind is not Kind.TABLE:
             return test(subject)
         loop = Loop("item")
-        return aggregate(Aggregate("any", (Clause(loop, (subject,)),)), [test(_items(subject, loop)[0])], BOOLEAN, subject.span)
+        return aggregate(
+            Aggregate("any", (Clause(loop, (subject,)),)), [test(_items(subject, loop)[0])], BOOLEAN, subject.span
+        )
 
     def _table(self, node: n.Expression) -> Term:
         table = self.check(node)
@@ -222,7 +250,10 @@ class Context:
         if node.text == "pi":
             return t.constant(math.pi, node.span)
         if node.text == "cost":
-            return replace(t.apply("cost", [], t.quantity(self.declarations.units.read("money", node.span)), node.span), decides=True)
+            return replace(
+                t.apply("cost", [], t.quantity(self.declarations.units.read("money", node.span)), node.span),
+                decides=True,
+            )
         if component := self._instance_named(node):
             return t.make(Named(component, node.text), (), Type(Kind.INSTANCE, component=component), node.span)
         known = [*self.names, *self.scope.component.members_seen_from(node.span), "step", "period", "time"]

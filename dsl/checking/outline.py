@@ -74,7 +74,9 @@ class Outline:
             self._place_all(node.body, self._body(find_component(self.model, node.name)))
         elif isinstance(node, n.Section) and node.name.text not in SECTIONS:
             if node.name.text in self.model.components.seen_from(node.span):
-                raise InputError(f"this {node.name.text} has no name", f"write {node.name.text} name {{", node.name.span)
+                raise InputError(
+                    f"this {node.name.text} has no name", f"write {node.name.text} name {{", node.name.span
+                )
             raise InputError(f"there is no section {node.name.text}", suggest(node.name.text, SECTIONS), node.name.span)
         elif isinstance(node, _DATA | n.Section):
             self.model.statements.append(node)

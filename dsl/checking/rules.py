@@ -9,7 +9,20 @@ from ..units import MONEY
 from . import terms as t
 from .expressions import Context
 from .model import (
-    NUMBER, Apply, Chance, Check, Contribution, Cost, Kind, Model, Objective, Read, Row, Rule, Schedule, Term,
+    NUMBER,
+    Apply,
+    Chance,
+    Check,
+    Contribution,
+    Cost,
+    Kind,
+    Model,
+    Objective,
+    Read,
+    Row,
+    Rule,
+    Schedule,
+    Term,
 )  # fmt: skip
 from .outline import Placed, comment_at
 
@@ -38,7 +51,9 @@ def check_rule(context: Context, placed: Placed, log: FaultLog) -> list[Rule]:
         case n.Chance():
             level = t.expect_data(t.expect(context.check(node.probability), NUMBER, "a probability"), "a probability")
             if node.form and node.form.text not in CHANCE_FORMS:
-                raise InputError(f"there is no form {node.form.text}", suggest(node.form.text, CHANCE_FORMS), node.form.span)
+                raise InputError(
+                    f"there is no form {node.form.text}", suggest(node.form.text, CHANCE_FORMS), node.form.span
+                )
             t.expect_grain(level, Grain.FIXED, "the probability")
             return [Chance(node.name.text, *place, level, node.each_time, node.form.text if node.form else "", [])]
         case n.Objective():
@@ -70,7 +85,9 @@ def _rows(context: Context, node: n.Expression, log: FaultLog) -> list[tuple[Ter
         with log.at(operand.span):
             sides.append(_outside_objective(context.check(operand)))
     rows = []
-    for left, sense, right in zip(sides, node.operators, sides[1:], strict=False) if len(sides) == len(node.operands) else ():
+    for left, sense, right in (
+        zip(sides, node.operators, sides[1:], strict=False) if len(sides) == len(node.operands) else ()
+    ):
         if sense not in ("<=", "==", ">="):
             raise InputError(f"a row cannot use {sense}", "write <=, == or >=", node.span)
         difference = t.add([left, right], "-", node.span)
@@ -110,10 +127,16 @@ def _message(context: Context, node: n.Check) -> tuple[str | Term, ...]:
 def _schedule(context: Context, node: n.Section) -> tuple[Term, Term, Term]:
     given = {setting.name.text: context.check(setting.value) for setting in node.settings}
     if set(given) != {"asset", "start", "running"} or context.scope.parent or not context.scope.component.name:
-        raise InputError("this is not a schedule", "in a component, write schedule { asset = ...; start = ...; running = ... }")
+        raise InputError(
+            "this is not a schedule", "in a component, write schedule { asset = ...; start = ...; running = ... }"
+        )
     asset = given["asset"]
     item = asset.type.fields[0].type if asset.type.shape == "list" else asset.type
-    if item.kind is not Kind.INSTANCE or not isinstance(asset.operation, Read) or not asset.operation.member.is_parameter:
+    if (
+        item.kind is not Kind.INSTANCE
+        or not isinstance(asset.operation, Read)
+        or not asset.operation.member.is_parameter
+    ):
         raise InputError(f"{t.shown(asset)} is not a reference", "name a ref of this component", asset.span)
     start, running = (t.expect_grain(t.truth(given[name]), Grain.PERIOD, "a schedule") for name in ("start", "running"))
     return asset, start, running

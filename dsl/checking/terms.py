@@ -141,7 +141,9 @@ def add(terms: Sequence[Term], operators: Sequence[str], span: Span) -> Term:
         ]
     else:
         kind = quantity(unit_of(replace(terms[0], type=common(terms))))
-    return apply("add", [term if sign > 0 else negate(term) for term, sign in zip(terms, signs, strict=True)], kind, span)
+    return apply(
+        "add", [term if sign > 0 else negate(term) for term, sign in zip(terms, signs, strict=True)], kind, span
+    )
 
 
 def multiply(terms: Sequence[Term], operators: Sequence[str], span: Span) -> Term:

@@ -36,7 +36,9 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
         if isinstance(statement, n.Set):
             with log.at(statement.span):
                 maker.amend(statement)
-    declared = {c: [m for base in c.lineage for m in base.members if m.is_parameter] for c in [model.study, *model.components]}
+    declared = {
+        c: [m for base in c.lineage for m in base.members if m.is_parameter] for c in [model.study, *model.components]
+    }
     for instance in [registry.study, *registry.instances]:
         parameters.settle(instance, declared[instance.component])
     for instance, _ in parameters.failed:
@@ -49,7 +51,9 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
     if registry.known_horizon is None:
         return None
     values = (value for instance in [registry.study, *registry.instances] for value in instance.values.values())
-    sources = list(dict.fromkeys(source for value in values for source in _sources_in(value))) if registry.sources else []
+    sources = (
+        list(dict.fromkeys(source for value in values for source in _sources_in(value))) if registry.sources else []
+    )
     dataset = Dataset(registry, registry.known_horizon, weights, sources, sampling, settings)
     with log.at(section.span):
         if len(weights) == max(1, len(registry.scenario_labels)):

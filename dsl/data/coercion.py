@@ -16,7 +16,9 @@ LARGEST_NUMBER = 1e18
 _WRITTEN_NUMBER = re.compile(r"[-+]?[\d.]+")
 
 
-def coerce(context: Interpreter, value: Value, wanted: Field, written: str = "", place: DataPlace | None = None) -> Value:
+def coerce(
+    context: Interpreter, value: Value, wanted: Field, written: str = "", place: DataPlace | None = None
+) -> Value:
     """`written` is the value as the user wrote it, for messages."""
     kind = wanted.type.kind
     try:
@@ -48,14 +50,18 @@ def _numbers(context: Interpreter, value: Value, wanted: Field, written: str) ->
     if wanted.type.kind is Kind.BOOLEAN and not (wanted.grain and isinstance(value, Quantity | tuple | WholeFile)):
         raise InputError(f"{name} is true or false, but this is {sort_of(value)}", "write true or false")
     if not isinstance(value, Quantity | Cell | WholeFile | Word | tuple):
-        raise InputError(f"{name} is {describe(unit)}, but this is {sort_of(value)}", f"give a number {_in(context, wanted)}".strip())
+        raise InputError(
+            f"{name} is {describe(unit)}, but this is {sort_of(value)}", f"give a number {_in(context, wanted)}".strip()
+        )
     quantity = context.quantity(value)
     magnitude = quantity.magnitude
     origin = magnitude.origin if isinstance(magnitude, Profile) else None
     if not quantity.unit.fits(unit):
         written = context.text(value) if isinstance(value, Cell) else written if 0 < len(written) <= 40 else "this"
         found = "has no unit" if quantity.unit.is_plain else f"is {describe(quantity.unit)}"
-        found += f" ({spell(quantity.unit)})" if not quantity.unit.is_plain and spell(quantity.unit) not in written else ""
+        found += (
+            f" ({spell(quantity.unit)})" if not quantity.unit.is_plain and spell(quantity.unit) not in written else ""
+        )
         repair = _unit_repair(context, value, wanted, written)
         raise InputError(f"{name} is {describe(unit)}, but {written} {found}", repair, data=origin)
     if isinstance(magnitude, Profile):
@@ -71,7 +77,11 @@ def _check_range(numbers: np.ndarray | float, wanted: Field, origin: DataPlace |
     largest = abs(numbers) if isinstance(numbers, float) else np.abs(numbers).max()
     if not largest / wanted.type.unit.factor < LARGEST_NUMBER:
         problem = "is too large" if np.isfinite(largest) else "is not a finite number"
-        raise InputError(f"{wanted.name} {problem}", "look for a division by zero; leave out a limit that does not apply", data=origin)
+        raise InputError(
+            f"{wanted.name} {problem}",
+            "look for a division by zero; leave out a limit that does not apply",
+            data=origin,
+        )
     if wanted.type.kind is Kind.BOOLEAN and not np.isin(numbers, (0, 1)).all():
         raise InputError(f"{wanted.name} is true or false", "give only 0 and 1", data=origin)
     if wanted.type.is_whole and np.any(np.abs(numbers - np.round(numbers)) > 1e-9):
@@ -100,14 +110,18 @@ def _on_horizon(context: Interpreter, profile: Profile, wanted: Field) -> Profil
         return profile
     if wanted.grain is Grain.FIXED:
         if length > 1:
-            raise InputError(f"{name} cannot vary with time, but this is a series", "give one value", data=profile.origin)
+            raise InputError(
+                f"{name} cannot vary with time, but this is a series", "give one value", data=profile.origin
+            )
         return replace(profile, axis="none") if profile.values.size > 1 else float(profile.values[0, 0])
     if wanted.grain is Grain.PERIOD and profile.axis == "position" and length == periods:
         return Profile(profile.values[horizon.period_of_step], "step", profile.origin)
     if length != steps:
         count, cell = (periods, "period") if wanted.grain is Grain.PERIOD else (steps, "step")
         repair = f"give one value for each {cell}, or a single number" + ", or add a time column" * bool(profile.origin)
-        raise InputError(f"{name} has {length} values, but the horizon has {count} {cell}s", repair, data=profile.origin)
+        raise InputError(
+            f"{name} has {length} values, but the horizon has {count} {cell}s", repair, data=profile.origin
+        )
     if wanted.grain is Grain.PERIOD:
         first = np.searchsorted(horizon.period_of_step, horizon.period_of_step)
         if len(changes := np.flatnonzero((profile.values != profile.values[first]).any(axis=1))):
@@ -160,7 +174,9 @@ def _entries_in_cell(context: Interpreter, cell: Cell, kind: Type) -> list[dict[
     text, item = context.text(cell), kind.fields[0].type
     if kind.shape == "list" and (item.kind is not Kind.INSTANCE or context.registry.named(text, item.component)):
         return [{"value": cell}]
-    parts = [part.strip().strip('"') for part in re.split(";" if ";" in text else ",", text.strip("[]{}")) if part.strip()]
+    parts = [
+        part.strip().strip('"') for part in re.split(";" if ";" in text else ",", text.strip("[]{}")) if part.strip()
+    ]
     if kind.shape == "list":
         return [{"value": Word(part)} for part in parts]
     pairs = [re.fullmatch(r"(.+?)\s*[:=]\s*(\d+(?:\.\d+)?)", part) for part in parts]
@@ -176,7 +192,12 @@ def _rows(context: Interpreter, value: Value, wanted: Field) -> list[dict[str, V
         columns = {f.name: table.find(f.name) if f.default else table.column(f.name) for f in fields}
         for unused in (column for column in table.columns if column not in columns.values()):
             repair = suggest(unused.name, columns)
-            context.registry.log.warn(f"{wanted.name} does not use this column", repair, context.span, DataPlace(table.name, column=unused.name))
+            context.registry.log.warn(
+                f"{wanted.name} does not use this column",
+                repair,
+                context.span,
+                DataPlace(table.name, column=unused.name),
+            )
         return [{name: Cell(column, row) for name, column in columns.items() if column} for row in range(len(table))]
     items = value if isinstance(value, tuple) else (value,)
     if not all(isinstance(item, Mapping) for item in items):

@@ -46,7 +46,11 @@ class Dataset:
 
     def scenarios(self, count: int | None = None, stream: int = 0) -> Scenarios:
         """The study's own scenarios or, given a count or a stream, an independent sample."""
-        how = replace(self.sampling, stream=stream) if count is None else Sampling(count, False, self.sampling.seed, stream)
+        how = (
+            replace(self.sampling, stream=stream)
+            if count is None
+            else Sampling(count, False, self.sampling.seed, stream)
+        )
         return make_scenarios(self.registry.scenario_labels, self.label_probabilities, self.sources, how)
 
     def of_type(self, component: Component) -> list[Instance]:

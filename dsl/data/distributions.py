@@ -88,7 +88,9 @@ FAMILIES = {
     "uniform": Family(("low", "high"), (), _uniform),
     "lognormal": Family(("mean", "sd"), ("mean", "sd"), _lognormal),
     "exponential": Family(("mean",), ("mean",), lambda mean: _stats().expon(scale=mean)),
-    "weibull": Family(("shape", "scale"), ("shape", "scale"), lambda k, s: _stats().weibull_min(k, scale=s), ("shape",)),
+    "weibull": Family(
+        ("shape", "scale"), ("shape", "scale"), lambda k, s: _stats().weibull_min(k, scale=s), ("shape",)
+    ),
     "inverse_gaussian": Family(("mean", "shape"), ("mean", "shape"), lambda m, s: _stats().invgauss(m / s, scale=s)),
 }
 

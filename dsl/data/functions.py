@@ -33,7 +33,11 @@ class Call:
         given = dict(zip(names, self.node.arguments, strict=False))
         for option in self.node.options:
             if option.name.text not in names or option.name.text in given:
-                problem = f"{option.name.text} is given twice" if option.name.text in given else f"{name} has no {option.name.text}"
+                problem = (
+                    f"{option.name.text} is given twice"
+                    if option.name.text in given
+                    else f"{name} has no {option.name.text}"
+                )
                 raise InputError(problem, suggest(option.name.text, set(names) - set(given)), option.name.span)
             given[option.name.text] = option.value
         if missing := [argument for argument in required if argument not in given]:
@@ -61,7 +65,9 @@ class Call:
             steps = context.registry.horizon.count(context.target.grain)
             sources[*owner, id(self.node)] = RandomSource(repr((*owner, ordinal)), family, law, steps, self.node.span)
         source = sources[*owner, id(self.node)]
-        return Quantity(Uncertain((source,), lambda outcomes: outcomes.draw(source), source.steps > 1, (1.0, 0.0)), unit)
+        return Quantity(
+            Uncertain((source,), lambda outcomes: outcomes.draw(source), source.steps > 1, (1.0, 0.0)), unit
+        )
 
 
 def call_function(context: Interpreter, node: n.Call) -> Value:
@@ -86,13 +92,17 @@ def _read(call: Call) -> Value:
 def _column(call: Call) -> Value:
     context = call.context
     if context.table is None:
-        raise InputError("column(...) belongs in a statement Type from \"file\"", 'for a series, write read("file", "column")')
+        raise InputError(
+            'column(...) belongs in a statement Type from "file"', 'for a series, write read("file", "column")'
+        )
     return Cell(context.table.column(context.text(call.arguments(["name"])["name"])), context.row)
 
 
 def _same_unit(quantities: Sequence[Quantity]) -> Unit:
     if odd := next((quantity for quantity in quantities if not quantity.unit.fits(quantities[0].unit)), None):
-        raise InputError(f"this mixes {describe(quantities[0].unit)} and {describe(odd.unit)}", "give both the same dimension")
+        raise InputError(
+            f"this mixes {describe(quantities[0].unit)} and {describe(odd.unit)}", "give both the same dimension"
+        )
     return quantities[0].unit
 
 
@@ -111,10 +121,14 @@ def _distribution(name: str, call: Call) -> Value:
     given = {key: call.context.quantity(value) for key, value in call.arguments(family.arguments).items()}
     numbers = {key: _known_numbers(call, key, given[key]) for key in family.arguments}
     for key, values in numbers.items():
-        if not np.isfinite(values).all() or np.any(values <= 0 if key in family.positive else (values < 0) & (key == "sd")):
+        if not np.isfinite(values).all() or np.any(
+            values <= 0 if key in family.positive else (values < 0) & (key == "sd")
+        ):
             raise InputError(f"the {key} of a {name} distribution must be positive and finite", "correct it")
         if key in family.plain and not given[key].unit.is_plain:
-            raise InputError(f"the {key} of a {name} distribution has no unit", f"write {name}({', '.join(family.arguments)})")
+            raise InputError(
+                f"the {key} of a {name} distribution has no unit", f"write {name}({', '.join(family.arguments)})"
+            )
     unit = _same_unit([quantity for key, quantity in given.items() if key not in family.plain])
     return call.random(name, family.build(*numbers.values()), unit)
 
@@ -122,7 +136,9 @@ def _distribution(name: str, call: Call) -> Value:
 def _discrete(call: Call) -> Value:
     given = call.arguments(["values", "probabilities"])
     values, weights = call.context.quantity(given["values"]), call.context.quantity(given["probabilities"])
-    lists = [q.magnitude for q in (values, weights) if isinstance(q.magnitude, Profile) and q.magnitude.axis == "position"]
+    lists = [
+        q.magnitude for q in (values, weights) if isinstance(q.magnitude, Profile) and q.magnitude.axis == "position"
+    ]
     if len(lists) != 2 or not weights.unit.is_plain:
         raise InputError("discrete takes two lists", "write discrete([2, 4] d, [0.3, 0.7])")
     return call.random("discrete", discrete(lists[0].values[:, 0], lists[1].values[:, 0]), values.unit)

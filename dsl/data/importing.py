@@ -29,9 +29,6 @@ class Imported:
 
 @dataclass(frozen=True)
 class Importer:
-    """`library` defines the components that `read` makes, and is loaded with it."""
-
-    library: str
     read: Callable[[ImportRequest], Iterable[Imported]]
     most_files: int = 1
     options: tuple[str, ...] = ()

@@ -33,16 +33,20 @@ class InstanceMaker:
     def amend(self, node: n.Set) -> None:
         component = find_component(self.registry.model, node.component)
         settings, _ = self._settings(component, node.settings, node.span)
-        chosen = [self.registry.find(node.name.text, component, node.name.span)] if node.name else self.registry.of_type(component)
+        chosen = (
+            [self.registry.find(node.name.text, component, node.name.span)]
+            if node.name
+            else self.registry.of_type(component)
+        )
         changes = []
         for instance in chosen:
             with self.log.at(node.span):
                 if node.where is None or Interpreter(self.parameters, instance, node.span).holds(node.where):
                     for member, value in settings.items():
-                        given = Given(value, value.span)
-                        changes.append((instance, member, given, self.parameters.compute(instance, member, given)))
-        for change in changes:
-            self.parameters.store(*change)
+                        found = self.parameters.compute(instance, member, Given(value, value.span))
+                        changes += [(instance, member, new, value.span) for new in found]
+        for instance, member, new, span in changes:
+            instance.values[member], instance.amended[member] = new, span
         if settings and not changes and not self.log.failed:
             self.log.warn(f"this statement amends no {component.name}", "check its condition, or remove it", node.span)
 
@@ -58,7 +62,9 @@ class InstanceMaker:
     def _parameters_of(self, component: Component, span: Span) -> dict[str, Member]:
         return {name: member for name, member in component.members_seen_from(span).items() if member.is_parameter}
 
-    def _settings(self, component: Component, settings: tuple[n.Setting, ...], span: Span) -> tuple[dict[Member, n.Expression], bool]:
+    def _settings(
+        self, component: Component, settings: tuple[n.Setting, ...], span: Span
+    ) -> tuple[dict[Member, n.Expression], bool]:
         """The settings by parameter, and whether any had to be left out."""
         known, found = self._parameters_of(component, span), dict[Member, n.Expression]()
         for setting in settings:
@@ -81,7 +87,9 @@ class InstanceMaker:
 
     def _declare_rows(self, node: n.InstancesFrom, component: Component) -> None:
         naming = next((setting.value for setting in node.settings if setting.name.text == "name"), None)
-        settings, is_faulty = self._settings(component, tuple(s for s in node.settings if s.name.text != "name"), node.span)
+        settings, is_faulty = self._settings(
+            component, tuple(s for s in node.settings if s.name.text != "name"), node.span
+        )
         with self._making(component):
             table = self._table(node.table)
             names = None if naming else table.column("name")
@@ -110,7 +118,9 @@ class InstanceMaker:
             error.span = error.span or node.span
             raise
         if not isinstance(found, WholeFile):
-            raise InputError("instances come from a whole table", 'write from "file" or from read("file", ...)', node.span)
+            raise InputError(
+                "instances come from a whole table", 'write from "file" or from read("file", ...)', node.span
+            )
         return found.table
 
     def _columns_named_after_parameters(
@@ -119,13 +129,22 @@ class InstanceMaker:
         known = self._parameters_of(component, node.span)
         found = {m: column for name, m in known.items() if m not in settings and (column := table.find(name))}
         spare = [name for name, member in known.items() if member not in settings and member not in found]
-        unused = [c for c in table.columns if c.name and c not in (*found.values(), table.find("name")) and f'"{c.name}"' not in node.span.text]
+        unused = [
+            c
+            for c in table.columns
+            if c.name and c not in (*found.values(), table.find("name")) and f'"{c.name}"' not in node.span.text
+        ]
         maps_columns = any("column(" in setting.span.text for setting in node.settings)
         for column in unused:
             if close := difflib.get_close_matches(column.name.lower().replace(" ", "_"), spare, n=1, cutoff=0.85):
                 repair = f'did you mean {close[0]}? Rename it, or write {{ {close[0]} = column("{column.name}") }}'
                 report = self.log.warn if maps_columns else self.log.error
-                report(f"{component.name} has no parameter {column.name}", repair, node.table.span, DataPlace(table.name, column=column.name))
+                report(
+                    f"{component.name} has no parameter {column.name}",
+                    repair,
+                    node.table.span,
+                    DataPlace(table.name, column=column.name),
+                )
         if unused and not maps_columns:
             problem = f"no parameter of {component.name} is called {listing(column.name for column in unused)}"
             self.log.warn(problem, "such columns are not read", node.table.span, DataPlace(table.name))
@@ -133,13 +152,19 @@ class InstanceMaker:
 
     def _import(self, node: n.Import) -> None:
         if not (importer := self.importers.get(node.format.text)):
-            raise InputError(f"there is no format {node.format.text}", suggest(node.format.text, self.importers), node.format.span)
+            raise InputError(
+                f"there is no format {node.format.text}", suggest(node.format.text, self.importers), node.format.span
+            )
         if len(node.paths) > importer.most_files:
-            raise InputError(f"import {node.format.text} takes at most {importer.most_files} file(s)", "remove the others")
+            raise InputError(
+                f"import {node.format.text} takes at most {importer.most_files} file(s)", "remove the others"
+            )
         for setting in node.settings:
             if setting.name.text not in importer.options:
                 repair = suggest(setting.name.text, importer.options, "remove it, or amend the instances with set")
-                raise InputError(f"import {node.format.text} has no option {setting.name.text}", repair, setting.name.span)
+                raise InputError(
+                    f"import {node.format.text} has no option {setting.name.text}", repair, setting.name.span
+                )
         span, access = node.paths[0].span, self.registry.access
         context = Interpreter(self.parameters, self.registry.study, span)
         options = {setting.name.text: context.evaluate(setting.value) for setting in node.settings}
@@ -150,7 +175,10 @@ class InstanceMaker:
             error.span = error.span or span
             raise
         components = {"": self.registry.model.study, **self.registry.model.components.of_library}
-        members = {name: {m.name: m for c in kind.lineage[::-1] for m in c.members.of_library.values()} for name, kind in components.items()}
+        members = {
+            name: {m.name: m for c in kind.lineage[::-1] for m in c.members.of_library.values()}
+            for name, kind in components.items()
+        }
         for item in made:
             instance = self.registry.study
             if item.component:

@@ -82,7 +82,9 @@ class Interpreter:
                 return (all if word == "and" else any)(self.holds(operand) for operand in node.operands)
             case n.Chain():
                 pairs = zip(node.operators, node.operands[1:], strict=True)
-                return reduce(lambda a, b: self._arithmetic(a, b[0], self.evaluate(b[1])), pairs, self.evaluate(node.operands[0]))
+                return reduce(
+                    lambda a, b: self._arithmetic(a, b[0], self.evaluate(b[1])), pairs, self.evaluate(node.operands[0])
+                )
             case n.Comparison():
                 sides = [self.evaluate(side) for side in node.operands]
                 return all(self._compare(*test) for test in zip(sides, node.operators, sides[1:], strict=False))
@@ -91,7 +93,9 @@ class Interpreter:
                 return any(self._compare(item, "==", other) for other in self._items(self.evaluate(node.collection)))
             case n.IsA():
                 kind = find_component(self.registry.model, node.component)
-                return any(kind in self.reference(i, None).component.lineage for i in self._items(self.evaluate(node.item)))
+                return any(
+                    kind in self.reference(i, None).component.lineage for i in self._items(self.evaluate(node.item))
+                )
             case n.Choice():
                 return self.evaluate(node.then if self.holds(node.condition) else node.otherwise)
         raise InputError("a setting cannot use [ ] after a name", "write the value out")
@@ -146,7 +150,9 @@ class Interpreter:
             case Word():
                 known = [*self.instance.component.members_seen_from(self.span)]
                 known += self.registry.model.study.members_seen_from(self.span)
-                raise InputError(f"{value.text} is not a parameter", suggest(value.text, known, "give a number"), value.span)
+                raise InputError(
+                    f"{value.text} is not a parameter", suggest(value.text, known, "give a number"), value.span
+                )
         raise InputError(f"expected a number, but this is {sort_of(value)}", "give a number")
 
     def number(self, quantity: Quantity) -> float:
@@ -194,7 +200,11 @@ class Interpreter:
         return self.registry.find(name, component, span, place_of(value) or place)
 
     def _number_in(self, cell: Cell) -> Quantity:
-        if (written := _NUMBER_AND_UNIT.fullmatch(self.text(cell))) and not cell.column.unit and written[2][0] not in "eE":
+        if (
+            (written := _NUMBER_AND_UNIT.fullmatch(self.text(cell)))
+            and not cell.column.unit
+            and written[2][0] not in "eE"
+        ):
             try:
                 return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span))
             except InputError as error:
@@ -268,7 +278,12 @@ class Interpreter:
         if any(isinstance(side, bool) for side in sides):
             return [side.column.boolean(side.row) if isinstance(side, Cell) else side for side in sides]
         if not ordered and (known := next((side for side in sides if isinstance(side, Instance)), None)):
-            return [self.reference(side, known.component if self.registry.named(self.text(side), known.component) else None).number for side in sides]
+            return [
+                self.reference(
+                    side, known.component if self.registry.named(self.text(side), known.component) else None
+                ).number
+                for side in sides
+            ]
         if not ordered and not any(isinstance(side, Quantity) for side in sides):
             return [self.text(side) for side in sides]
         a, b = self.quantity(left), self.quantity(right)

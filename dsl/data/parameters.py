@@ -44,7 +44,7 @@ class Parameters:
             circle = " needs ".join(member.name for _, member in [*self._open[self._open.index(key) :], key])
             raise InputError(f"circular definition: {circle}", "give one of them a value")
         if given := self.pending.pop(key, None):
-            self.store(instance, member, given, self.compute(instance, member, given))
+            instance.values.update((member, value) for value in self.compute(instance, member, given))
         if key in self.failed or member in self.registry.model.broken:
             raise AlreadyReported
         if member in instance.values:
@@ -81,10 +81,6 @@ class Parameters:
         instance.is_faulty = True
         return []
 
-    def store(self, instance: Instance, member: Member, given: Given, found: list[Value]) -> None:
-        if found:
-            instance.values[member], instance.spans[member] = found[0], given.span
-
     def settle(self, instance: Instance, members: list[Member]) -> None:
         """Fills in the defaults, and reports what is needed but not given."""
         for member in members:
@@ -98,7 +94,13 @@ class Parameters:
 
     def _report_missing(self, instance: Instance, member: Member) -> None:
         cell = self.empty_cells.get((instance, member))
-        repair = "fill in this cell" if cell else f"add a column {member.name}" if instance.row else f"add {member.name} = ..."
+        repair = (
+            "fill in this cell"
+            if cell
+            else f"add a column {member.name}"
+            if instance.row
+            else f"add {member.name} = ..."
+        )
         span = instance.span or member.node.span
         self.registry.log.error(f"{instance} needs a value for {member.name}", repair, span, cell or instance.row)
         self.failed.add((instance, member))

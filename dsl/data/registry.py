@@ -8,6 +8,7 @@ from ..access import FileAccess, Location
 from ..checking.currency import UnitReader
 from ..checking.model import Component, Model
 from ..faults import AlreadyReported, DataPlace, FaultLog, InputError, Span, listing, suggest
+from ..units import ONE, parse_unit
 from .distributions import RandomSource
 from .horizon import Horizon
 from .series import SeriesReader
@@ -69,7 +70,9 @@ class Registry:
         found = [i for i in self._by_name.get(name, ()) if component is None or component in i.component.lineage]
         return [i for i in found if i.component is component] or found
 
-    def find(self, name: str, component: Component | None, span: Span | None = None, data: DataPlace | None = None) -> Instance:
+    def find(
+        self, name: str, component: Component | None, span: Span | None = None, data: DataPlace | None = None
+    ) -> Instance:
         found = self.named(name, component)
         if len(found) == 1:
             return found[0]
@@ -82,7 +85,12 @@ class Registry:
         if others := self._by_name.get(name):
             raise InputError(f"{name} is a {others[0].component.name}, not a {wanted}", f"name a {wanted}", span, data)
         choices = [i.name for i in (self.of_type(component) if component else self.instances)]
-        raise InputError(f"there is no {wanted} called {name}", suggest(name, choices, f"declare {name}, or name another"), span, data)
+        raise InputError(
+            f"there is no {wanted} called {name}",
+            suggest(name, choices, f"declare {name}, or name another"),
+            span,
+            data,
+        )
 
     def table(self, name: str, options: ReadOptions, span: Span) -> Table:
         key = (self.access.locate(name, span.source.folder), options)
@@ -103,7 +111,8 @@ class Registry:
 
     def in_header_unit(self, number: float | Profile, column: Column, span: Span) -> Quantity:
         if not column.unit:
-            return Quantity(number)
+            # Marked as a percentage, so that a % after it is not applied a second time.
+            return Quantity(number, parse_unit("%") if column.is_in_percent else ONE)
         try:
             return Quantity.of(number, self.units.read(column.unit, span))
         except InputError as error:

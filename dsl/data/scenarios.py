@@ -76,7 +76,9 @@ def make_scenarios(labels: Sequence[str], weights: Floats, sources: Sequence[Ran
     each = math.ceil(how.count / len(weights)) if how.count and sources else 1
     if digits + math.log10(len(weights) * each) > math.log10(MOST_SCENARIOS):
         size = f"about 10^{digits + math.log10(len(weights) * each):.0f}"
-        raise InputError(f"that makes {size} scenarios, and the limit is {MOST_SCENARIOS:,}", "sample fewer, with count = 200")
+        raise InputError(
+            f"that makes {size} scenarios, and the limit is {MOST_SCENARIOS:,}", "sample fewer, with count = 200"
+        )
     each *= math.prod(len(law.values) for law in laws)
     of_label = np.repeat(np.arange(len(weights)), each)
     probabilities, rest, columns = weights[of_label], np.arange(len(of_label)), []

@@ -38,7 +38,11 @@ class Section:
             if not isinstance(node, n.Section) or node.name.text != self.name:
                 continue
             if self.span:
-                log.error(f"{self.name} is already given at {self.span.source.name}:{self.span.line}", "keep one", node.name.span)
+                log.error(
+                    f"{self.name} is already given at {self.span.source.name}:{self.span.line}",
+                    "keep one",
+                    node.name.span,
+                )
                 continue
             self.span = node.name.span
             for setting in node.settings:
@@ -64,13 +68,17 @@ class Section:
         quantity = self.quantity(name)
         number = self.context(name).number(quantity)
         if not quantity.unit.is_plain or not least <= number < 1e18 or (whole and number != int(number)):
-            raise self.fault(name, f"must be a {'whole' if whole else 'plain'} number of at least {least:g}", "correct it")
+            raise self.fault(
+                name, f"must be a {'whole' if whole else 'plain'} number of at least {least:g}", "correct it"
+            )
         return number
 
     def seconds(self, name: str) -> float:
         quantity = self.quantity(name)
         if not quantity.unit.fits(HOUR):
-            raise self.fault(name, f"is a duration, but this is {describe(quantity.unit)}", "write it as 1 h, 7 d or 15 min")
+            raise self.fault(
+                name, f"is a duration, but this is {describe(quantity.unit)}", "write it as 1 h, 7 d or 15 min"
+            )
         if not 0 < (hours := self.context(name).number(quantity)) < 1e9:
             raise self.fault(name, "must be more than zero, and finite", "correct it")
         return hours * 3600
@@ -109,7 +117,9 @@ def _zone(section: Section) -> tzinfo | None:
     if "timezone" not in section.settings:
         return None
     if (name := section.text("timezone")) not in (known := available_timezones()):
-        raise section.fault("timezone", f"{name} is unknown", suggest(name, known, 'write a name such as "Europe/Paris"'))
+        raise section.fault(
+            "timezone", f"{name} is unknown", suggest(name, known, 'write a name such as "Europe/Paris"')
+        )
     return ZoneInfo(name)
 
 
@@ -131,13 +141,17 @@ def read_probabilities(section: Section) -> Floats:
     if isinstance(given, Quantity) and isinstance(given.magnitude, Profile) and given.magnitude.axis == "none":
         weights = given.magnitude.values[0]
     elif not isinstance(given, Mapping):
-        raise section.fault("probability", "is a map", "write { dry: 0.3, wet: 0.7 }, or read it from a file with a scenario column")
+        raise section.fault(
+            "probability", "is a map", "write { dry: 0.3, wet: 0.7 }, or read it from a file with a scenario column"
+        )
     else:
         by_label = {context.text(key): context.quantity(value) for key, value in given.entries}
         if odd := [label for label in by_label if label not in labels]:
             if registry.log.failed:
                 raise AlreadyReported
-            raise InputError(f"the data has no scenario {odd[0]}", suggest(odd[0], labels, "add a scenario column"), node.span)
+            raise InputError(
+                f"the data has no scenario {odd[0]}", suggest(odd[0], labels, "add a scenario column"), node.span
+            )
         if missing := [label for label in labels if label not in by_label]:
             raise InputError(f"scenario {listing(missing)} has no probability", "give one to each", node.span)
         if len(by_label) < len(given.entries) or not all(quantity.unit.is_plain for quantity in by_label.values()):
@@ -145,7 +159,9 @@ def read_probabilities(section: Section) -> Floats:
         weights = np.array([context.number(by_label[label]) for label in labels])
     check_probabilities(weights)
     if not weights.all():
-        raise section.fault("probability", f"of {labels[int(weights.argmin())]} is zero", "remove that scenario from the data")
+        raise section.fault(
+            "probability", f"of {labels[int(weights.argmin())]} is zero", "remove that scenario from the data"
+        )
     return np.asarray(weights / weights.sum())
 
 

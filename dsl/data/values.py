@@ -92,7 +92,7 @@ class Records:
 
 @dataclass(eq=False)
 class Instance:
-    """`number` is its place among all instances; `spans` says where each value was given."""
+    """`number` is its place among all instances; `amended` says where `set` changed a value."""
 
     component: Component
     name: str
@@ -100,14 +100,27 @@ class Instance:
     row: DataPlace | None = None
     number: int = 0
     values: "dict[Member, Value]" = field(default_factory=dict, repr=False)
-    spans: dict[Member, Span] = field(default_factory=dict, repr=False)
+    amended: dict[Member, Span] = field(default_factory=dict, repr=False)
     is_faulty: bool = False
 
     def __str__(self) -> str:
         return f"{self.component.name} {self.name}" if self.component.name else "the study"
 
 
-Value = Quantity | bool | str | datetime | Instance | Word | Cell | WholeFile | Mapping | Records | tuple["Value", ...] | None
+Value = (
+    Quantity
+    | bool
+    | str
+    | datetime
+    | Instance
+    | Word
+    | Cell
+    | WholeFile
+    | Mapping
+    | Records
+    | tuple["Value", ...]
+    | None
+)
 
 
 class EmptyCell(InputError):
@@ -161,4 +174,8 @@ def _affine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnit
     scale, shift = left.affine
     if operation in (np.add, np.subtract):
         return scale, float(operation(shift, right))
-    return (float(operation(scale, right)), float(operation(shift, right))) if operation in (np.multiply, np.divide) else None
+    return (
+        (float(operation(scale, right)), float(operation(shift, right)))
+        if operation in (np.multiply, np.divide)
+        else None
+    )

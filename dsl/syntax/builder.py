@@ -145,15 +145,14 @@ class NodeBuilder:
     def named_type(self, span: Span, token: Token) -> n.NamedType:
         return n.NamedType(span, self._name(token).text)
 
-    def list_type(self, span: Span, item: n.TypeNode) -> n.ListType:
+    def list_type(self, span: Span, item: n.NamedType) -> n.ListType:
         return n.ListType(span, item)
 
     def table_type(self, span: Span, *fields: n.Declaration) -> n.TableType:
         return n.TableType(span, fields)
 
-    def map_type(self, span: Span, key: Token, value: n.TypeNode) -> n.MapType:
-        name = self._name(key)
-        return n.MapType(span, n.NamedType(name.span, name.text), value)
+    def map_type(self, span: Span, key: n.NamedType, value: n.NamedType) -> n.MapType:
+        return n.MapType(span, key, value)
 
     def choice(self, span: Span, then: n.Expression, condition: n.Expression, otherwise: n.Expression) -> n.Choice:
         return n.Choice(span, condition, then, otherwise)

@@ -27,13 +27,18 @@ class Loader:
         self.libraries = {path.stem: path for path in libraries.glob("*.msched")}
         self.needed_by_format, self.access, self.log = needed_by_format, access, log
         self.statements: list[n.Statement] = []
-        self._loaded: set[str | Location] = set()
+        self.sources: list[Source] = []
+        self._loaded: set[Path | Location] = set()
         self._loading: list[Location] = []
 
-    def load_text(self, source: Source) -> None:
-        self._gather(parse(source, self.log))
+    def load(self, study: Source | Path) -> None:
+        if isinstance(study, Path):
+            self._load_file(str(study), None)
+        else:
+            self.sources.append(study)
+            self._gather(parse(study, self.log))
 
-    def load_file(self, name: str, folder: Path | None) -> None:
+    def _load_file(self, name: str, folder: Path | None) -> None:
         location = self.access.locate(name, folder)
         if location in self._loading:
             circle = [*self._loading[self._loading.index(location) :], location]
@@ -44,16 +49,19 @@ class Loader:
             self._loaded.add(location)
             text = self.access.read_text(location, warn=lambda what, repair, at: self.log.warn(what, repair, data=at))
             self._loading.append(location)
-            self.load_text(Source(location.name, text, location.folder))
+            self.load(Source(location.name, text, location.folder))
             self._loading.pop()
 
     def _load_library(self, name: str) -> None:
         if name not in self.libraries:
             repair = suggest(name, self.libraries, f'a file of your own is written use "{name}.msched"')
             raise InputError(f"there is no library {name}", repair)
-        if name not in self._loaded:
-            self._loaded.add(name)
-            self._gather(_parse_library(self.libraries[name]))
+        self._load_library_file(self.libraries[name])
+
+    def _load_library_file(self, path: Path) -> None:
+        if path not in self._loaded:
+            self._loaded.add(path)
+            self._gather(_parse_library(path))
 
     def _gather(self, statements: tuple[n.Statement, ...]) -> None:
         for statement in statements:
@@ -64,7 +72,9 @@ class Loader:
                 continue
             for used in statement.libraries:
                 with self.log.at(used.span):
-                    if isinstance(used, n.Text):
-                        self.load_file(used.value, used.span.source.folder)
+                    if isinstance(used, n.Text) and used.span.source.is_library:
+                        self._load_library_file(Path(used.span.source.name).parent / used.value)
+                    elif isinstance(used, n.Text):
+                        self._load_file(used.value, used.span.source.folder)
                     else:
                         self._load_library(used.text)

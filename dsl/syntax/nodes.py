@@ -159,13 +159,13 @@ class NamedType(Node):
 
 @dataclass(frozen=True)
 class ListType(Node):
-    item: "TypeNode"
+    item: NamedType
 
 
 @dataclass(frozen=True)
 class MapType(Node):
     key: NamedType
-    value: "TypeNode"
+    value: NamedType
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,86 @@
+"""A solution's variables, outputs and parameters as labelled arrays."""
+
+import numpy as np
+import xarray
+
+from ..dsl.checking.model import Component, Kind, Member, Model
+from ..dsl.faults import suggest
+from ..dsl.lowering.solution import Solution
+from ..dsl.units import parse_unit, spell
+from .labels import grid_of, time_coords
+
+_REPORTED = ("var", "plan", "output")
+
+
+def catalogue(solution: Solution) -> dict[str, tuple[Component, Member]]:
+    """Every number that can be asked for, by name. What a type inherits is listed under it too."""
+    model: Model = solution.dataset.model
+    found = {}
+    for component in [model.study, *model.components]:
+        if solution.dataset.of_type(component):
+            members = (member for base in reversed(component.lineage) for member in base.members)
+            numbers = (m for m in members if not m.is_private and m.type.kind in (Kind.NUMBER, Kind.BOOLEAN))
+            found |= {component.qualify(member.name): (component, member) for member in numbers}
+    return found
+
+
+def reported_names(solution: Solution) -> list[str]:
+    """The variables and outputs that exist in this study."""
+    own_types = {solution.dataset.model.study, *(instance.component for instance in solution.dataset.instances)}
+    return [
+        name
+        for name, (component, member) in catalogue(solution).items()
+        if member.node.keyword in _REPORTED and component in own_types and len(_points(solution, component, member))
+    ]
+
+
+def _points(solution: Solution, component: Component, member: Member) -> np.ndarray:
+    frame = solution.frame(member.scope)
+    if not component.name:
+        return np.arange(frame.size)
+    return np.flatnonzero(np.isin(frame.axes[0].index, solution.dataset.numbers_of(component)))
+
+
+def array_of(solution: Solution, name: str) -> xarray.DataArray:
+    """In the declared unit, and NaN where the value does not exist."""
+    known = catalogue(solution)
+    if name not in known:
+        raise KeyError(f"the result has no {name}; {suggest(str(name), known)}")
+    component, member = known[name]
+    points = _points(solution, component, member)
+    with np.errstate(all="ignore"):
+        value = solution.member(member).take(points).lift(member.grain)
+    axes = solution.frame(member.scope).take(points).axes
+    axes = (solution.axis_of(component, axes[0].index), *axes[1:]) if component.name else axes
+    grid, numbers = grid_of(axes, len(points), name), value.full_constant()
+    structure, scenarios = solution.layout.structure, solution.lowered.scenarios
+    by_scenario = numbers.shape[2] > 1 or (member.node.keyword == "var" and structure.copies.max() > 1)
+    filled = np.full((grid.size, numbers.shape[1], len(scenarios) if by_scenario else 1), np.nan)
+    unit = member.type.unit if member.type.unit.text else parse_unit(spell(member.type.unit, "money") or "1")
+    filled[grid.positions] = (numbers - unit.offset) / unit.factor + 0.0
+    coords = (
+        grid.coords
+        | time_coords(solution.horizon, member.grain)
+        | ({"scenario": scenarios.labels} if by_scenario else {})
+    )
+    attributes = {"units": spell(unit, solution.dataset.currency)} | ({"description": member.doc} if member.doc else {})
+    return xarray.DataArray(
+        filled.reshape([len(labels) for labels in coords.values()]), coords, tuple(coords), name, attributes
+    )
+
+
+def dataset_of(solution: Solution) -> xarray.Dataset:
+    arrays = [array_of(solution, name) for name in reported_names(solution)]
+    scenarios, labels = solution.lowered.scenarios, dict[str, dict[str, None]]()
+    if any("scenario" in array.dims for array in arrays):
+        arrays.append(
+            xarray.DataArray(scenarios.probabilities, {"scenario": scenarios.labels}, name="scenario.probability")
+        )
+    # The fullest list of labels comes first, so that instances keep the study's order.
+    for array in sorted(arrays, key=lambda array: -array.size):
+        for dimension in array.dims:
+            labels.setdefault(str(dimension), {}).update(dict.fromkeys(array[dimension].values))
+    partial = {
+        array.name: {d: list(labels[str(d)]) for d in array.dims if d not in ("time", "period")} for array in arrays
+    }
+    return xarray.Dataset({f"{a.name}_" if a.name in labels else a.name: a.reindex(partial[a.name]) for a in arrays})

@@ -1,0 +1,76 @@
+"""How to solve: a call's options, over the study's `solve` section, over the defaults."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from ..dsl.faults import InputError, Span, suggest
+
+if TYPE_CHECKING:
+    from ..backends.search import Progress, Settings
+
+_LONGEST_RESERVE = 2.0
+
+
+class SolveOptions(TypedDict, total=False):
+    """None stands for the study's own setting, or the default."""
+
+    solver: str | None
+    method: str | None
+    gap: float | None
+    time_limit: float | None
+    workers: int | None
+    scheduler: str | None
+    progress: "Callable[[Progress], None] | None"
+
+
+@dataclass(frozen=True)
+class Resolved:
+    solver: str
+    method: str
+    settings: "Settings"
+
+
+def resolve(options: SolveOptions, of_study: Mapping[str, tuple[Any, Span]], began: float) -> Resolved:
+    """`began` is when the time limit started to run."""
+    from ..backends import registry
+    from ..backends.search import Settings
+
+    for name in options.keys() - SolveOptions.__annotations__.keys():
+        raise InputError(f"there is no option {name}", suggest(name, SolveOptions.__annotations__))
+    given: dict[str, tuple[Any, Span | None]] = {
+        **of_study,
+        **{k: (v, None) for k, v in options.items() if v is not None},
+    }
+
+    def take(name: str, default: Any, is_valid: Callable[[Any], bool], wanted: str) -> Any:
+        value, span = given.get(name, (default, None))
+        if name in given and not is_valid(value):
+            raise InputError(f"{name.replace('_', ' ')} cannot be {value}", wanted, span)
+        return value
+
+    def pick(kind: str) -> str:
+        name, span = given.get(kind, ("auto", None))
+        if name not in registry.BUILT_IN[kind] and name != "auto" and name not in registry.names(kind):
+            raise InputError(f"there is no {kind} {name}", suggest(str(name), ["auto", *registry.names(kind)]), span)
+        return str(name)
+
+    gap = take(
+        "gap",
+        1e-4,
+        lambda v: isinstance(v, Real) and 0 <= float(v) < 1,
+        "give a fraction below 1, such as 0.001 for 0.1 %",
+    )
+    limit = take("time_limit", math.inf, lambda v: isinstance(v, Real) and float(v) >= 0, "give seconds, such as 600")
+    workers = take(
+        "workers", None, lambda v: isinstance(v, Integral) and 1 <= int(v) <= 1024, "give a whole number, at least 1"
+    )
+    # A little of the limit is kept for checking and reporting the plan.
+    deadline = began + limit - min(0.03 * limit, _LONGEST_RESERVE)
+    return Resolved(
+        pick("solver"),
+        pick("method"),
+        Settings(gap, deadline, workers, options.get("scheduler"), options.get("progress")),
+    )

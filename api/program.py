@@ -1,0 +1,74 @@
+"""A compiled study."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any, Unpack
+
+from ..dsl.compiled.layout import Layout
+from ..dsl.compiled.structure import find_structure
+from ..dsl.faults import Fault
+from ..dsl.lowering.lowered import Lowered
+from .entry import as_study_errors
+from .options import SolveOptions, resolve
+from .result import Result
+from .solving import solve_lowered
+
+if TYPE_CHECKING:
+    import linopy
+
+    from .linopy_model import LinopyModel
+
+
+class Program:
+    """Made by `msched.compile` or `msched.compile_text`."""
+
+    def __init__(self, lowered: Lowered, warnings: list[Fault]):
+        self._lowered, self._warnings = lowered, warnings
+        self._linopy: LinopyModel | None = None
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._lowered.problem, find_structure(self._lowered.problem))
+
+    @property
+    def warnings(self) -> list[dict[str, object]]:
+        """Likely slips, and what was done to the data, in the form of `StudyError.errors`."""
+        return [warning.as_json() for warning in self._warnings]
+
+    @property
+    def model(self) -> "linopy.Model":
+        """The extensive form, built on first use. `solve` honours the changes that the caller makes to it."""
+        from .linopy_model import LinopyModel
+
+        if self._linopy is None:
+            with as_study_errors():
+                self._linopy = LinopyModel(self._lowered, self._layout)
+            self._linopy.warn_of_omissions()
+        return self._linopy.model
+
+    def summary(self) -> dict[str, Any]:
+        """The model's size and structure, its reformulations, and the method that `solve` would pick."""
+        from .summary import summarise
+
+        with as_study_errors():
+            method = resolve({}, self._lowered.dataset.solve_settings, monotonic()).method
+            return summarise(self._lowered, self._layout, method) | {"warnings": self.warnings}
+
+    def export(self, path: str | PathLike[str]) -> list[str]:
+        """Writes an .lp, .mps or .nc file. Returns notes on anything that the file holds only in part."""
+        from .export import export
+
+        with as_study_errors():
+            return export(self._lowered, self._layout, self._linopy, Path(path))
+
+    def solve(self, **options: Unpack[SolveOptions]) -> Result:
+        """An infeasible or unbounded study, or a solve that stops early, is a status of the result, not an error."""
+        return self._solve(options, monotonic())
+
+    def _solve(self, options: SolveOptions, began: float) -> Result:
+        with as_study_errors():
+            how = resolve(options, self._lowered.dataset.solve_settings, began)
+            edited = self._linopy.read_edits() if self._linopy else None
+            return solve_lowered(self._lowered, edited or self._layout, how, self._warnings, began)

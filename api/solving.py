@@ -1,0 +1,65 @@
+"""Runs a backend on a lowered study and puts its answer into the study's terms."""
+
+from dataclasses import dataclass
+from functools import cache
+from time import monotonic
+from typing import Protocol
+
+import numpy as np
+
+from ..backends.pricing import find_duals
+from ..backends.run import run
+from ..backends.solvers.protocol import SolverError
+from ..dsl.arrays import Floats
+from ..dsl.checking.model import Check
+from ..dsl.compiled.layout import Layout
+from ..dsl.faults import Fault, FaultLog, InputError
+from ..dsl.lowering.checks import run_check
+from ..dsl.lowering.lowered import Lowered
+from ..dsl.lowering.solution import Solution
+from .explanation import explain
+from .options import Resolved
+from .result import Result
+
+
+class Restated(Protocol):
+    """A problem that stands in for the study's own, and the way from its answers back to the study's layout."""
+
+    @property
+    def solved(self) -> Layout: ...
+    @property
+    def original(self) -> Layout: ...
+    def point(self, x: Floats) -> Floats: ...
+    def duals(self, duals: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class _AsItIs:
+    solved: Layout
+    original: Layout
+
+    def point(self, x: Floats) -> Floats:
+        return x
+
+    def duals(self, duals: Floats) -> Floats:
+        return duals
+
+
+def solve_lowered(
+    lowered: Lowered, target: Layout | Restated, how: Resolved, warnings: list[Fault], began: float
+) -> Result:
+    stated = _AsItIs(target, target) if isinstance(target, Layout) else target
+    try:
+        done = run(stated.solved, how.solver, how.method, how.settings)
+        conflict = explain(lowered, done) if done.verdict in ("infeasible", "unbounded") else []
+    except SolverError as error:
+        raise InputError(str(error)) from None
+    search, solution, log = done.search, None, FaultLog()
+    if (x := search.x) is not None and done.verdict != "unbounded":
+        duals = cache(lambda: stated.duals(find_duals(stated.solved, x, search.solver)))
+        solution = Solution(lowered, stated.original, stated.point(x), duals)
+        for check in lowered.dataset.model.rules_of(Check):
+            if check.condition.decides:
+                with log.at(check.span), np.errstate(all="ignore"):
+                    run_check(solution, check, log)
+    return Result(lowered, done, solution, conflict, [*warnings, *log.errors, *log.warnings], monotonic() - began)

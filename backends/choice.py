@@ -1,0 +1,28 @@
+"""Picks the solver and the method, or says why the one asked for cannot work."""
+
+from ..dsl.compiled.layout import Layout
+from ..dsl.faults import InputError
+from . import registry
+from .methods.protocol import Method
+from .solvers.protocol import Solver
+
+
+def choose_solver(name: str, layout: Layout) -> Solver:
+    solver: Solver = registry.load("solver", "gurobi" if name == "auto" else name)
+    refusal = solver.refusal(len(layout.columns), len(layout.rows))
+    if refusal and name != "auto":
+        raise InputError(f"the solver {name} cannot be used: {refusal}", "choose the solver highs")
+    return choose_solver("highs", layout) if refusal else solver
+
+
+def choose_method(name: str, layout: Layout) -> tuple[Method, str]:
+    """The method, and the reason for it."""
+    name, reason = _automatic(layout) if name == "auto" else (name, "it was asked for")
+    method: Method = registry.load("method", name)
+    if refusal := method.refusal(layout):
+        raise InputError(f"the method {name} does not fit this study: {refusal}", "choose the method auto")
+    return method, reason
+
+
+def _automatic(layout: Layout) -> tuple[str, str]:
+    return "extensive", "the model is small enough to solve whole"

@@ -1,0 +1,29 @@
+"""Finds solvers and methods by name: ours, and those that other packages add through entry points."""
+
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from ..dsl.faults import InputError, suggest
+
+BUILT_IN = {
+    "solver": {"highs": ".solvers.highs:Highs", "gurobi": ".solvers.gurobi:Gurobi"},
+    "method": {"extensive": ".methods.extensive:Extensive"},
+}
+
+
+def names(kind: str) -> list[str]:
+    return list(dict.fromkeys([*BUILT_IN[kind], *(point.name for point in entry_points(group=f"msched.{kind}s"))]))
+
+
+def load(kind: str, name: str) -> Any:
+    """A new solver or method."""
+    if name in BUILT_IN[kind]:
+        module, _, attribute = BUILT_IN[kind][name].partition(":")
+        return getattr(import_module(module, __package__), attribute)()
+    for point in entry_points(group=f"msched.{kind}s", name=name):
+        try:
+            return point.load()()
+        except Exception as error:
+            raise InputError(f"the {kind} {name} failed to load: {error!r}", "repair or remove its package") from error
+    raise InputError(f"there is no {kind} {name}", suggest(name, ["auto", *names(kind)]))

@@ -1,0 +1,135 @@
+"""The state that every method shares: the best plan, the bound, the clock and the progress reports."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import monotonic
+
+from ..dsl.arrays import Floats
+from ..dsl.compiled.layout import Layout
+from ..dsl.compiled.problem import Rows
+from .solvers.protocol import Request, Solver
+from .verification import Verifier
+
+_NO_GAP = 1e-6
+_ROUNDING = 1e-9
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    if not math.isfinite(objective - bound):
+        return math.inf
+    return 0.0 if objective - bound <= _NO_GAP else (objective - bound) / max(abs(objective), _NO_GAP)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The objective is infinite until there is a plan, and so is the bound until there is one."""
+
+    seconds: float
+    objective: float
+    bound: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    gap: float = 1e-4
+    deadline: float = math.inf
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[Progress], None] | None = None
+
+
+class Search:
+    """A method offers plans and raises the bound until `is_done`. An infinite bound means that there is no plan."""
+
+    def __init__(self, layout: Layout, solver: Solver, settings: Settings):
+        self.layout, self.solver, self.settings = layout, solver, settings
+        self.x: Floats | None = None
+        self.objective, self.bound = math.inf, -math.inf
+        self.is_unbounded = False
+        self.last_breach: str | None = None
+        self.history: list[Progress] = []
+        self._verifier, self._interrupt = Verifier(layout), threading.Event()
+        self._began = self._reported = monotonic()
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def cutoff(self) -> float:
+        """A part of the search whose bound reaches this cannot matter to the gap asked for."""
+        if self.x is None:
+            return math.inf
+        return self.objective - max(_NO_GAP, max(self.settings.gap, _ROUNDING) * abs(self.objective))
+
+    @property
+    def is_proven(self) -> bool:
+        return self.is_unbounded or self.bound >= self.cutoff
+
+    @property
+    def is_stopped(self) -> bool:
+        return self._interrupt.is_set() or monotonic() >= self.settings.deadline
+
+    @property
+    def is_done(self) -> bool:
+        self.report()
+        return self.is_proven or self.is_stopped
+
+    def request(self, gap: float = 0.0, start: Floats | None = None, shown: bool = False) -> Request:
+        """For a solve within the search. `shown` says that its objective and bound are the study's own."""
+        return Request(self.settings.deadline, gap, start, self._interrupt.is_set, self.report if shown else None)
+
+    def guard_cuts(self, x: Floats) -> list[Rows]:
+        """Cuts, on the layout's first `len(x)` columns, for the conditions that a whole plan breaks."""
+        layout = self.layout
+        found = [guard.cuts(layout.first_scenario(x)) for guard in layout.problem.guards]
+        return [rows.renumber(layout.position_in_first_scenario, len(x)) for rows in found if rows]
+
+    def offer(self, x: Floats) -> bool:
+        """Keeps the plan if it is the best so far. False if it breaks a row."""
+        checked = self._verifier.check(x)
+        if breach := checked.breach or ("a chance constraint" if self.guard_cuts(checked.x) else None):
+            self.last_breach = breach
+            return False
+        if checked.objective < self.objective:
+            self.x, self.objective = checked.x, checked.objective
+            self.report()
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.report()
+
+    def report(self, objective: float = math.inf, bound: float = -math.inf, is_last: bool = False) -> None:
+        """The arguments are a solver's own figures, which are shown but not relied on."""
+        objective, now = min(objective, self.objective), monotonic()
+        bound = min(max(bound, self.bound), objective)
+        progress = Progress(now - self._began, objective, bound, relative_gap(objective, bound))
+        if not self.history or (objective, bound) != (self.history[-1].objective, self.history[-1].bound):
+            self.history.append(progress)
+        if self.settings.progress and (is_last or now - self._reported >= _SECONDS_BETWEEN_REPORTS):
+            self._reported = now
+            self.settings.progress(progress)
+
+    @contextmanager
+    def hearing_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C stops the search and keeps its plan; a second one is the host's again."""
+        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            self._interrupt.set()
+            signal.signal(signal.SIGINT, previous)
+
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

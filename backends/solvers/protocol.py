@@ -1,0 +1,123 @@
+"""What a solver must offer. `solve` is enough; `open` lets loops re-solve warm."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum
+from time import monotonic
+
+import numpy as np
+
+from ...dsl.arrays import Floats, Ints
+from ...dsl.compiled.curves import Curve
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+
+
+class SolverError(Exception):
+    """The solver could not do its work: a licence, memory or numerical trouble. Never a verdict on the study."""
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    STOPPED = "stopped"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+@dataclass(frozen=True)
+class Request:
+    """`deadline` is on the clock of `time.monotonic`. `progress` takes the best objective and bound so far."""
+
+    deadline: float = math.inf
+    gap: float = 0.0
+    start: Floats | None = None
+    interrupted: Callable[[], bool] | None = None
+    progress: Callable[[float, float], None] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return max(0.0, self.deadline - monotonic())
+
+    @property
+    def is_over(self) -> bool:
+        return not self.seconds or bool(self.interrupted and self.interrupted())
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`x` is a feasible point, if there is one. Only an optimal linear program has duals."""
+
+    status: Status
+    x: Floats | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+    duals: Floats | None = None
+    reduced_costs: Floats | None = None
+
+
+INFEASIBLE, UNBOUNDED, STOPPED = (
+    Answer(Status.INFEASIBLE, bound=math.inf),
+    Answer(Status.UNBOUNDED),
+    Answer(Status.STOPPED),
+)
+
+
+class Solver(ABC):
+    name: str
+
+    def refusal(self, columns: int, rows: int) -> str | None:
+        """Why a model of this size cannot be solved here, if it cannot."""
+        return None
+
+    def takes(self, curves: tuple[Curve, ...]) -> bool:
+        """Whether `solve` honours these curves itself. If not, it is never given any."""
+        return False
+
+    @abstractmethod
+    def solve(self, model: FlatModel, request: Request) -> Answer: ...
+
+    def open(self, model: FlatModel) -> "Session":
+        return Session(self, model)
+
+
+class Session:
+    """A model that changes between solves. This one solves from scratch; an adapter's own keeps the solver warm."""
+
+    def __init__(self, solver: Solver, model: FlatModel):
+        self._solver, self._model = solver, model
+
+    def solve(self, request: Request) -> Answer:
+        return self._solver.solve(self._model, request)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._change(columns, lower=lower, upper=upper)
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._change(rows, row_lower=lower, row_upper=upper)
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        self._change(columns, cost=costs)
+
+    def add_rows(self, rows: Rows) -> None:
+        self._model = self._model.with_rows(rows)
+
+    def remove_rows(self, rows: Ints) -> None:
+        model, keep = self._model, np.delete(np.arange(len(self._model.row_lower)), rows)
+        self._model = replace(
+            model, matrix=model.matrix[keep], row_lower=model.row_lower[keep], row_upper=model.row_upper[keep]
+        )
+
+    def basis(self) -> object:
+        """Whatever `restore` needs to start from the last solution."""
+        return None
+
+    def restore(self, basis: object) -> None:
+        """Only a hint."""
+
+    def _change(self, positions: Ints, **values: Floats) -> None:
+        changed = {name: getattr(self._model, name).copy() for name in values}
+        for name, vector in changed.items():
+            vector[positions] = values[name]
+        self._model = replace(self._model, **changed)

@@ -1,0 +1,66 @@
+"""The entry point of the `msched` command."""
+
+import io
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ..dsl.faults import Fault, StudyError
+from .output import report_faults
+
+COMMANDS = ("check", "compile", "solve", "evaluate", "why", "sweep", "example", "fmt", "lsp")
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+for name in COMMANDS:
+    if (Path := __import__("pathlib").Path)(__file__).with_name("commands").joinpath(f"{name}.py").exists():
+        app.command(name)(import_module(f".commands.{name}", __package__).command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"msched {version('msched')}")
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Plan maintenance in power, hydro and gas systems. Start with: msched example"""
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: list[str]) -> int:
+    """Carries out one command, and returns its exit code."""
+    try:
+        return int(app(arguments, prog_name="msched", standalone_mode=False) or 0)
+    except StudyError as error:
+        return report_faults(error.faults, "--json" in arguments)
+    except (typer.Abort, KeyboardInterrupt):
+        return 130
+    except typer.TyperException as error:
+        command = [word for word in arguments[:1] if word in COMMANDS]
+        return report_faults(
+            [Fault(error.format_message(), f"see {' '.join(['msched', *command])} --help")], "--json" in arguments
+        )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        code = run(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        code = 141
+    sys.stderr.flush()
+    # A solver that ignored its limit may still be running in a thread, which an orderly exit would trip over.
+    os._exit(code)

@@ -1,0 +1,57 @@
+"""What all commands share: their options, JSON, messages and exit codes."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from time import monotonic
+from typing import Annotated
+
+import typer
+
+from ..dsl.faults import Fault
+
+STARTED = monotonic()
+EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbounded": 3, "stopped": 4}
+
+Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A .msched file.", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+SolverName = Annotated[
+    str | None, typer.Option("--solver", metavar="NAME", help="auto (the default), highs, gurobi, or a plug-in.")
+]
+MethodName = Annotated[
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        help="auto (the default), extensive, benders, integer-l-shaped, scenario-decomposition, or a plug-in.",
+    ),
+]
+Gap = Annotated[
+    float | None, typer.Option("--gap", metavar="FRACTION", help="Stop within this of the optimum. Default 1e-4.")
+]
+TimeLimit = Annotated[float | None, typer.Option("--time-limit", metavar="SECONDS", help="For the whole command.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Cores of this machine to use for subproblems.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A trusted Dask cluster to use instead.")
+]
+
+
+def print_json(value: Mapping[str, object]) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def print_warnings(warnings: Iterable[Fault]) -> None:
+    for warning in warnings:
+        print(warning.render("warning"), end="\n\n", file=sys.stderr)
+
+
+def report_faults(faults: Sequence[Fault], as_json: bool) -> int:
+    if as_json:
+        print_json({"status": "error", "errors": [fault.as_json() for fault in faults]})
+    else:
+        count = [f"{len(faults)} faults"] if len(faults) > 1 else []
+        print("\n\n".join([*(fault.render() for fault in faults), *count]), file=sys.stderr)
+    return EXIT_CODES["error"]

@@ -1,0 +1,118 @@
+"""Shows a result: in colour with block characters in a terminal, and as plain text when piped."""
+
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.cells import cell_len
+
+from ..api.result import Result
+from ..dsl.data.horizon import show_date
+from ..dsl.faults import StudyError, listing, printable
+from ..dsl.grain import Grain
+from ..dsl.units import spell
+from .output import EXIT_CODES, print_json, print_warnings
+from .progress import amount, percent
+
+_VERDICTS = {
+    "optimal": "Optimal plan",
+    "feasible": "Plan found, stopped early",
+    "infeasible": "Infeasible: no plan satisfies the study",
+    "unbounded": "Unbounded: the objective can be improved without limit",
+    "stopped": "Stopped before a plan was found",
+}
+_WIDEST_CHART, _NARROWEST_CHART = 56, 14
+
+
+def finish(result: Result, folder: Path | None, as_json: bool) -> int:
+    """Shows and writes the result, and returns the exit code. A plan that cannot be written is still shown."""
+    if not as_json:
+        print_warnings(result._warnings)
+        print("\n".join(describe(result, sys.stdout.isatty())))
+    if folder and result.objective is not None:
+        try:
+            result.write(folder)
+        except StudyError as error:
+            if not as_json:
+                raise
+            print_json(result.summary() | {"status": "error", "errors": error.errors})
+            return EXIT_CODES["error"]
+        print("" if as_json else f"\nResults are in {folder}\n", end="")
+    if as_json:
+        print_json(result.summary())
+    return EXIT_CODES[result.status]
+
+
+def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> Iterator[str]:
+    """Columns lined up; those numbered in `right` to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        yield "  ".join(
+            gap + cell if k in right else cell + gap for k, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ).rstrip()
+
+
+def describe(result: Result, fancy: bool) -> Iterator[str]:
+    summary, lowered = result.summary(), result._lowered
+    verdict = _VERDICTS[result.status]
+    verdict = f"\x1b[1;{32 if result.status == 'optimal' else 33}m{verdict}\x1b[0m" if fancy else verdict
+    if result.objective is None:
+        yield verdict + (f"; the bound is {amount(result.bound)}" if result.bound is not None else "")
+        yield from (f"\n{note.render('conflict')}" for note in result._conflict)
+        return
+    currency = lowered.dataset.currency
+    unit = spell(lowered.objective.value.type.unit, currency) if lowered.objective else currency
+    figures = f"{amount(result.objective)} {unit}".strip()
+    yield f"{verdict}: {figures}, gap {percent(result.gap)} ({result.solver}, {result.method}, {result.seconds:.1f} s)"
+    for section in (_schedule(result, fancy), _costs(summary), _risks(summary)):
+        if lines := list(section):
+            yield from ["", *lines]
+
+
+def _schedule(result: Result, fancy: bool) -> Iterator[str]:
+    horizon = result._lowered.dataset.horizon
+    rows = [[row["task"], row["asset"], show_date(row["start"]), show_date(row["end"])] for row in result._rows]
+    lines = list(table([["Task", "Asset", "Start", "End"], *rows])) if rows else []
+    used = max(map(cell_len, lines), default=0)
+    room = (shutil.get_terminal_size().columns if fancy else 100) - used - 2
+    periods, length = horizon.count(Grain.PERIOD), horizon.offsets(Grain.FIXED)[-1]
+    width = max(_NARROWEST_CHART, min(_WIDEST_CHART, room))
+    width = min(width // periods, 4) * periods or width
+    yield from lines[:1]
+    for line, row in zip(lines[1:], result._rows, strict=True):
+        first = min(width - 1, int(horizon.offset(row["start"]) / length * width + 1e-9))
+        cells = max(1, round(horizon.offset(row["end"]) / length * width) - first)
+        bar = f"\x1b[36m{'█' * cells}\x1b[0m" if fancy else "#" * cells
+        blank = "·" if fancy else "."
+        yield f"{line}{' ' * (used - cell_len(line))}  {blank * first}{bar}{blank * (width - first - cells)}"
+    if result.skipped:
+        yield printable(f"Left out: {listing(result.skipped, 20)}")
+
+
+def _costs(summary: dict[str, Any]) -> Iterator[str]:
+    costs, spread = summary["costs"], summary.get("spread")
+    rows = [[name, amount(value)] for name, value in costs.items() if amount(value) != "0"]
+    title = "Expected cost" if spread else "Cost"
+    yield from (
+        table([[title, summary["currency"]], *rows, ["Total", amount(sum(costs.values()))]], right=[1]) if rows else ()
+    )
+    if spread:
+        figures = {"least": "min", "5 %": "p05", "median": "median", "95 %": "p95", "most": "max"}
+        yield f"Over {spread['scenarios']:,} scenarios: " + "; ".join(
+            f"{word} {amount(spread[key])}" for word, key in figures.items()
+        )
+
+
+def _risks(summary: dict[str, Any]) -> Iterator[str]:
+    for chance in summary["chance"]:
+        basis = "exact" if chance["basis"] == "exact" else "on the samples"
+        yield printable(
+            f"Chance {chance['name']}: {percent(chance['achieved'])} ({basis}), {percent(chance['required'])} required"
+        )
+        if fresh := chance.get("fresh"):
+            interval = " to ".join(map(percent, fresh["interval"]))
+            yield f"  on {fresh['samples']:,} fresh samples: {percent(fresh['achieved'])}, 95 % interval {interval}"

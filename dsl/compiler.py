@@ -1,0 +1,60 @@
+"""The passes in order. Heavy libraries are imported only once the text has parsed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .access import FileAccess
+from .checking.checker import check
+from .checking.currency import UnitReader
+from .faults import FaultLog, Source, Span, StudyError
+from .syntax.loader import Loader
+
+if TYPE_CHECKING:
+    from .data.dataset import Dataset
+    from .data.importing import Importer
+    from .data.scenarios import Scenarios
+    from .data.values import Value
+    from .lowering.lowered import Lowered
+
+
+@dataclass(frozen=True)
+class Libraries:
+    """What a domain brings: a folder of libraries, the library that each import format needs, and Python helpers."""
+
+    folder: Path
+    formats: Mapping[str, str]
+    importers: "Callable[[], Mapping[str, Importer]]"
+    functions: "Callable[[], Mapping[str, Callable[[Any], Value]]]"
+
+
+def read_study(study: Source | Path, libraries: Libraries, access: FileAccess, log: FaultLog) -> "Dataset":
+    """Parses, checks and binds. Faults that leave enough to go on with stay in the log for `lower_study` to raise."""
+    loader = Loader(libraries.folder, libraries.formats, access, log)
+    with log.at(None):
+        loader.load(study)
+    log.raise_errors()
+    units = UnitReader()
+    model = check(loader.statements, units, log)
+
+    import numpy as np
+
+    from .data.binding import bind
+    from .data.registry import Registry
+
+    with np.errstate(all="ignore"):
+        registry = Registry(model, access, units, log, libraries.functions())
+        dataset = bind(registry, libraries.importers(), Span(loader.sources[0], 1, 1, 0, 0))
+    if dataset is None:
+        raise StudyError(log.errors)
+    return dataset
+
+
+def lower_study(dataset: "Dataset", log: FaultLog, scenarios: "Scenarios | None" = None) -> "Lowered":
+    import numpy as np
+
+    from .lowering.lowered import lower
+
+    with np.errstate(all="ignore"):
+        return lower(dataset, scenarios or dataset.scenarios(), log)

@@ -1,0 +1,218 @@
+"""Affine expressions for all points, steps and scenarios at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, matches, ranges, sum_by
+from ..data.dataset import check_size
+from ..data.horizon import Horizon
+from ..grain import Grain
+
+_CONSTANT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Cell `cells[i]` holds `factors[i] * column[columns[i]]`; `factors` is (terms, scenarios or 1)."""
+
+    cells: Ints
+    columns: Ints
+    factors: Floats
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def select(self, keep: Mask | Ints, cells: Ints | None = None) -> "Terms":
+        """The terms in `keep`, moved to `cells` if given."""
+        return Terms(self.cells[keep] if cells is None else cells, self.columns[keep], self.factors[keep])
+
+    def scaled(self, by: Floats) -> "Terms":
+        check_size(len(self) * by.shape[1])
+        product = replace(self, factors=self.factors * by)
+        return product if (by != 0).all() else product.select((product.factors != 0).any(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """`constant` is (points, cells of the grain or 1, scenarios or 1), and NaN where a value is not given.
+
+    A cell is `point * steps + step`. Data is an Affine with no terms.
+    """
+
+    horizon: Horizon
+    grain: Grain
+    constant: Floats
+    terms: tuple[Terms, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.constant)
+
+    @property
+    def steps(self) -> int:
+        return self.horizon.count(self.grain)
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.constant.shape[2] > 1 or any(part.factors.shape[1] > 1 for part in self.terms)
+
+    def with_parts(self, constant: Floats, terms: Sequence[Terms] = (), grain: Grain | None = None) -> "Affine":
+        return Affine(self.horizon, self.grain if grain is None else grain, constant, tuple(filter(len, terms)))
+
+    def full_constant(self) -> Floats:
+        return np.broadcast_to(self.constant, (self.size, self.steps, self.constant.shape[2]))
+
+    def lift(self, grain: Grain) -> "Affine":
+        """At a grain at least as fine."""
+        steps = self.horizon.count(grain)
+        if grain <= self.grain or steps == self.steps:
+            return self if grain <= self.grain else replace(self, grain=grain)
+        coarse = self.horizon.cell_of(grain, self.grain)
+        counts = np.bincount(coarse)
+        terms = []
+        for part in self.terms:
+            point, step = np.divmod(part.cells, self.steps)
+            check_size(len(part) * counts.max())
+            terms.append(part.select(*ranges(point * steps + (np.cumsum(counts) - counts)[step], counts[step])))
+        return self.with_parts(self.constant[:, coarse] if self.constant.shape[1] > 1 else self.constant, terms, grain)
+
+    def __add__(self, other: "Affine | float") -> "Affine":
+        if not isinstance(other, Affine):
+            return replace(self, constant=self.constant + other)
+        a, b = self.lift(other.grain), other.lift(self.grain)
+        return a.with_parts(a.constant + b.constant, a.terms + b.terms)
+
+    def __neg__(self) -> "Affine":
+        return self * -1.0
+
+    def __sub__(self, other: "Affine | float") -> "Affine":
+        return self + -other
+
+    def __mul__(self, other: "Affine | float") -> "Affine":
+        """One side must be data."""
+        if not isinstance(other, Affine):
+            return self.with_parts(self.constant * other, [part.scaled(np.full((1, 1), other)) for part in self.terms])
+        if other.terms:
+            assert not self.terms
+            return other * self
+        a, b = self.lift(other.grain), other.lift(self.grain)
+        return a.with_parts(
+            a.constant * b.constant, [part.scaled(a.at_cells(b.constant, part.cells)) for part in a.terms]
+        )
+
+    def at_cells(self, data: np.ndarray, cells: Ints) -> np.ndarray:
+        """Data of this grain, at the given cells."""
+        return data[cells // self.steps, 0] if data.shape[1] == 1 else data.reshape(-1, data.shape[2])[cells]
+
+    def where(self, condition: "Affine") -> "Affine":
+        """Zero where the condition is false, even if the value is not given there."""
+        a, keep = self.lift(condition.grain), condition.lift(self.grain).constant != 0
+        terms = [part.scaled(a.at_cells(keep, part.cells)) for part in a.terms]
+        return a.with_parts(np.where(keep, a.constant, 0.0), terms)
+
+    def take(self, points: Ints) -> "Affine":
+        """The given points, in that order; -1 gives zero."""
+        if len(points) == self.size and np.array_equal(points, np.arange(self.size)):
+            return self
+        present = np.flatnonzero(points >= 0)
+        check_size(len(points) * self.constant[:1].size)
+        constant = np.zeros((len(points), *self.constant.shape[1:]))
+        constant[present] = self.constant[points[present]]
+        terms = []
+        for part in self.terms:
+            point, step = np.divmod(part.cells, self.steps)
+            check_size(np.bincount(points[present], minlength=self.size)[point].sum())
+            term, target = matches(point, points[present], self.size)
+            terms.append(part.select(term, present[target] * self.steps + step[term]))
+        return self.with_parts(constant, terms)
+
+    def sum_into(self, targets: Ints, size: int) -> "Affine":
+        """Adds each point to its target, among `size` new points."""
+        terms = [
+            replace(p, cells=targets[p.cells // self.steps] * self.steps + p.cells % self.steps) for p in self.terms
+        ]
+        return self.with_parts(sum_by(targets, self.constant, size), terms)
+
+    def flatten(self) -> "Affine":
+        """With each cell as a point of its own."""
+        check_size(self.size * self.steps * self.constant.shape[2])
+        return self.with_parts(self.full_constant().reshape(-1, 1, self.constant.shape[2]), self.terms, Grain.FIXED)
+
+    def unflatten(self, grain: Grain) -> "Affine":
+        return self.with_parts(
+            self.constant.reshape(-1, self.horizon.count(grain), self.constant.shape[2]), self.terms, grain
+        )
+
+    def move(self, grain: Grain, mover: Callable[[Terms], Terms]) -> "Affine":
+        """Applies a linear map on cells, given by what it does to terms. The constant goes through it as terms do."""
+        flat = self.flatten().constant[:, 0]
+        cells = np.flatnonzero((flat != 0).any(axis=1))
+        moved, steps = mover(Terms(cells, np.full(len(cells), _CONSTANT), flat[cells])), self.horizon.count(grain)
+        constant = np.zeros((self.size, 1, 1))
+        if len(moved):
+            constant = sum_by(moved.cells, moved.factors, self.size * steps).reshape(self.size, steps, -1)
+        return self.with_parts(constant, [mover(part) for part in self.terms], grain)
+
+    def merged(self) -> "Affine":
+        """With each column once in each cell, in at most two sorted parts: the certain and the uncertain."""
+        if not self.terms:
+            return self
+        cells, columns = (np.concatenate([getattr(p, name) for p in self.terms]) for name in ("cells", "columns"))
+        width = int(columns.max()) + 1
+        keys = cells * width + columns
+        order = np.argsort(keys, kind="stable")
+        is_new = np.r_[True, np.diff(keys[order]) != 0]
+        slot = np.empty_like(order)
+        slot[order] = np.cumsum(is_new) - 1
+        first = np.concatenate([part.factors[:, 0] for part in self.terms])
+        total, bulk = np.bincount(slot, first), np.bincount(slot, np.abs(first))
+        merged = Terms(
+            cells[order[is_new]], columns[order[is_new]], np.where(np.abs(total) < 1e-13 * bulk, 0, total)[:, None]
+        )
+        slots = np.split(slot, np.cumsum([len(part) for part in self.terms])[:-1])
+        wide = [
+            (at, p.factors - p.factors[:, :1])
+            for at, p in zip(slots, self.terms, strict=True)
+            if p.factors.shape[1] > 1
+        ]
+        keep = merged.factors[:, 0] != 0
+        if not wide:
+            return self.with_parts(self.constant, [merged if keep.all() else merged.select(keep)])
+        touched, position = np.unique(np.concatenate([at for at, _ in wide]), return_inverse=True)
+        changes = sum_by(position, np.concatenate([change for _, change in wide]), len(touched))
+        varies = (changes != 0).any(axis=1)
+        uncertain = merged.select(touched[varies])
+        keep[touched[varies]] = False
+        return self.with_parts(
+            self.constant, [merged.select(keep), replace(uncertain, factors=uncertain.factors + changes[varies])]
+        )
+
+    def evaluate(self, values_of: Callable[[Ints], Floats]) -> "Affine":
+        """As data, given the columns' values as (columns, scenarios or 1)."""
+        constant = self.constant
+        for part in self.terms:
+            sums = sum_by(part.cells, part.factors * values_of(part.columns), self.size * self.steps)
+            constant = constant + sums.reshape(self.size, self.steps, -1)
+        return self.with_parts(constant)
+
+    def mean(self, probabilities: Floats) -> "Affine":
+        """With the constant and the factors averaged over scenarios."""
+
+        def average(data: Floats) -> Floats:
+            return (data @ probabilities)[..., None] if data.shape[-1] > 1 else data
+
+        return self.with_parts(average(self.constant), [replace(p, factors=average(p.factors)) for p in self.terms])
+
+
+def stack(parts: Sequence[Affine]) -> Affine:
+    """The points of all the parts, one part after another."""
+    size, starts = sum(part.size for part in parts), np.cumsum([0, *(part.size for part in parts)])
+    placed = [part.sum_into(start + np.arange(part.size), size) for part, start in zip(parts, starts, strict=False)]
+    return sum(placed[1:], placed[0])
+
+
+def data(horizon: Horizon, values: np.ndarray, grain: Grain = Grain.FIXED) -> Affine:
+    """From an array over points, and perhaps steps and scenarios."""
+    return Affine(horizon, grain, np.asarray(values, dtype=float).reshape(values.shape + (1,) * (3 - values.ndim)))

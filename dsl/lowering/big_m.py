@@ -1,0 +1,141 @@
+"""Rows that hold only in one state, with each big-M derived from the bounds and the other rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Ints, matches
+from ..compiled.problem import ByScenario, Domain
+from ..compiled.propagation import term_ranges, tighten
+from ..compiled.source_map import Origin
+from ..compiled.structure import connected
+from ..faults import InputError
+from ..units import Unit
+from .affine import Affine
+from .builder import Builder
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """`value <= 0` wherever `off`, a whole number that is never negative, is zero."""
+
+    origin: Origin
+    cells: Ints
+    value: Affine
+    off: Affine
+    unit: Unit
+
+
+class BoundFinder:
+    """Bounds that hold in every scenario, from the rows that the builder has so far."""
+
+    def __init__(self, builder: Builder):
+        self.builder = builder
+        pattern, entries = builder.matrix()
+        usable = np.repeat(
+            [not block.pooled for block in builder.row_blocks], [len(b.lower) for b in builder.row_blocks]
+        ).astype(bool)
+        usable[np.searchsorted(pattern.indptr, entries.index, side="right") - 1] = False
+        self.matrix = pattern[np.flatnonzero(usable)]
+        self.row_lower = ByScenario.stack([block.lower for block in builder.row_blocks]).least()[usable]
+        self.row_upper = ByScenario.stack([block.upper for block in builder.row_blocks]).greatest()[usable]
+        whole = builder.domain != Domain.CONTINUOUS
+        self.lower, self.upper = tighten(
+            self.matrix, self.row_lower, self.row_upper, builder.lower, builder.upper, whole
+        )
+        self.rows = np.repeat(np.arange(len(self.row_lower)), np.diff(self.matrix.indptr))
+        self.group_starts = np.array([group.first for group in builder.column_groups])
+
+    def greatest(self, value: Affine, off: Affine | None = None) -> Floats:
+        """An upper bound on each point of a merged expression, by scenario, for when `off` is not zero."""
+        bound = self.builder.range_by_scenario(value, (self.lower, self.upper))[1]
+        if len(value.terms) != 1 or (terms := value.terms[0]).factors.shape[1] > 1:
+            return bound
+        factors, lower, upper = terms.factors[:, 0], self.lower[terms.columns], self.upper[terms.columns]
+        if off is not None:
+            self._narrow_when_off(terms.cells, terms.columns, off, lower, upper)
+        parts = term_ranges(factors, lower, upper)[1]
+        group = np.searchsorted(self.group_starts, terms.columns, side="right")
+        first = np.flatnonzero((np.diff(terms.cells) == 0) & (np.diff(group) == 0) & (factors[1:] == -factors[:-1]))
+        first = first[np.unique(terms.cells[first], return_index=True)[1]]
+        plus, minus = first + (factors[first] < 0), first + (factors[first] > 0)
+        if len(first):
+            across = factors[plus] * self._greatest_difference(terms.columns[plus], terms.columns[minus])
+            parts[plus], parts[minus] = np.minimum(across, parts[plus] + parts[minus]), 0
+        return np.minimum(bound, value.constant[:, 0] + np.bincount(terms.cells, parts, value.size)[:, None])
+
+    def _narrow_when_off(self, cells: Ints, columns: Ints, off: Affine, lower: Floats, upper: Floats) -> None:
+        """Applies the rows that hold only one such column and the flag, as `flow <= limit * on` does."""
+        if len(off.terms) != 1 or off.is_uncertain:
+            return
+        flags, width = off.terms[0], len(self.lower)
+        alone = flags.select(np.bincount(flags.cells, minlength=off.size)[flags.cells] == 1)
+        flag, state = np.full(off.size, width), np.zeros(off.size)
+        flag[alone.cells], state[alone.cells] = (
+            alone.columns,
+            (1 - off.constant[alone.cells, 0, 0]) / alone.factors[:, 0],
+        )
+        pairs = np.flatnonzero(np.diff(self.matrix.indptr) == 2)
+        own = np.r_[self.matrix.indptr[pairs], self.matrix.indptr[pairs] + 1]
+        other, indices = np.roll(own, len(pairs)), self.matrix.indices.astype(np.int64)
+        keys = np.r_[columns * (width + 1) + flag[cells], indices[own] * (width + 1) + indices[other]]
+        distinct, keys = np.unique(keys, return_inverse=True)
+        term, found = matches(keys[: len(columns)], keys[len(columns) :], len(distinct))
+        own, rest = own[found], self.matrix.data[other[found]] * state[cells[term]]
+        ends = [(limit[self.rows[own]] - rest) / self.matrix.data[own] for limit in (self.row_lower, self.row_upper)]
+        np.maximum.at(lower, term, np.minimum(*ends))
+        np.minimum.at(upper, term, np.maximum(*ends))
+
+    def _greatest_difference(self, plus: Ints, minus: Ints) -> Floats:
+        """The shortest chain of rows, each bounding the difference of two such columns, from `minus` to `plus`."""
+        from scipy.sparse.csgraph import dijkstra
+
+        group = np.searchsorted(self.group_starts, np.arange(len(self.lower)), side="right")
+        graph = self._difference_graph(np.isin(group, group[plus]))
+        # Sources in different pieces of the graph, such as different steps, can share one search.
+        piece = connected(len(group), *graph.nonzero())
+        found, waiting = np.full(len(plus), np.inf), np.flatnonzero(piece[plus] == piece[minus])
+        while len(waiting):
+            sources = minus[waiting[np.unique(piece[minus[waiting]], return_index=True)[1]]]
+            now = np.isin(minus[waiting], sources)
+            found[waiting[now]] = dijkstra(graph, indices=sources, min_only=True)[plus[waiting[now]]]
+            waiting = waiting[~now]
+        return found
+
+    def _difference_graph(self, is_node: np.ndarray) -> csr_array:
+        columns, factors, size = self.matrix.indices.astype(np.int64), self.matrix.data, len(self.row_lower)
+        inside = is_node[columns]
+        one, two = np.flatnonzero(inside & (np.bincount(self.rows, inside, size)[self.rows] == 2)).reshape(-1, 2).T
+        one, two = one[factors[one] == -factors[two]], two[factors[one] == -factors[two]]
+        plus, minus, row = np.where(factors[one] > 0, one, two), np.where(factors[one] > 0, two, one), self.rows[one]
+        least, greatest = term_ranges(np.where(inside, 0.0, factors), self.lower[columns], self.upper[columns])
+        up = (self.row_upper[row] - np.bincount(self.rows, least, size)[row]) / factors[plus]
+        down = (np.bincount(self.rows, greatest, size)[row] - self.row_lower[row]) / factors[plus]
+        start, end, length = (
+            columns[np.r_[minus, plus]],
+            columns[np.r_[plus, minus]],
+            np.maximum(np.r_[up, down], 1e-12),
+        )
+        order = np.argsort(length)[: np.isfinite(length).sum()]
+        shortest = order[np.unique((start * len(is_node) + end)[order], return_index=True)[1]]
+        ends = start[shortest].astype(np.int32), end[shortest].astype(np.int32)
+        return csr_array((length[shortest], ends), (len(is_node), len(is_node)))
+
+
+def add_conditional(row: Conditional, finder: BoundFinder) -> None:
+    builder = finder.builder
+    big_m = np.maximum(finder.greatest(row.value, row.off), 0)
+    if len(unbounded := np.flatnonzero(np.isinf(big_m).any(axis=1))):
+        columns = np.concatenate([part.columns[part.cells == unbounded[0]] for part in row.value.terms])
+        free = columns[np.isinf(finder.lower[columns]) | np.isinf(finder.upper[columns])][0]
+        variable = builder.column_groups[np.searchsorted(finder.group_starts, free, side="right") - 1].origin.name
+        point = int(row.cells[unbounded[0]]) // builder.horizon.count(row.origin.grain)
+        raise InputError(
+            f"{' of '.join([row.origin.name, *row.origin.labels(point)[:1]])} holds only at times, so {variable} needs bounds",
+            "give it limits, as in var x: MW in 0 MW .. rating, or give the parameter that limits it",
+            row.origin.declared_at(point)[0]
+            if row.origin.span.source.is_library and row.origin.declared_at(point)
+            else row.origin.span,
+        )
+    builder.add_rows(row.origin, row.cells, row.value - row.off * builder.constant(big_m), "<=", row.unit)

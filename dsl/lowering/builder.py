@@ -1,0 +1,171 @@
+"""Collects columns and rows, and knows the bounds of any expression on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Ints, Mask, sum_by
+from ..compiled.curves import Curve
+from ..compiled.problem import ByScenario, Codes, Domain, Guard, Problem, Stage
+from ..compiled.propagation import term_ranges
+from ..compiled.source_map import Group, Origin, SourceMap
+from ..data.dataset import check_size
+from ..data.horizon import Horizon
+from ..grain import Grain
+from ..units import ONE, Unit, spell
+from .affine import Affine, Terms, data
+
+NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class RowBlock:
+    """The terms' cells count from the group's first row."""
+
+    group: Group
+    terms: tuple[Terms, ...]
+    lower: Floats
+    upper: Floats
+    pooled: bool
+
+
+class Builder:
+    """Its expressions are flat: one point for each row or column. `lower` and `upper` hold in every scenario."""
+
+    def __init__(self, horizon: Horizon, probabilities: Floats, currency: str):
+        self.horizon, self.probabilities, self.currency = horizon, probabilities, currency
+        self.lower, self.upper = np.empty(0), np.empty(0)
+        self.domain: Codes = np.empty(0, dtype=np.int8)
+        self.stage: Codes = np.empty(0, dtype=np.int8)
+        self.column_groups: list[Group] = []
+        self.row_blocks: list[RowBlock] = []
+        self.curves: list[Curve] = []
+        self.guards: list[Guard] = []
+        self.row_count = 0
+        self._bounds: list[tuple[Floats, Floats]] = []
+
+    def _group(self, origin: Origin, first: int, cells: Ints, unit: Unit) -> Group:
+        return Group(origin, first, cells, self.horizon.count(origin.grain), spell(unit, self.currency), unit.factor)
+
+    def add_columns(
+        self,
+        origin: Origin,
+        cells: Ints,
+        lower: Floats,
+        upper: Floats,
+        domain: Domain,
+        stage: Stage | Codes,
+        unit: Unit = ONE,
+    ) -> Affine:
+        """One column for each cell, with bounds in base units, as (cells,) or (cells, scenarios)."""
+        first, count = len(self.lower), len(cells)
+        if count:
+            check_size(3 * (first + count))
+            lower, upper = (bound.reshape(count, -1) / unit.factor for bound in (lower, upper))
+            self.column_groups.append(self._group(origin, first, cells, unit))
+            self._bounds.append((lower, upper))
+            self.lower, self.upper = np.r_[self.lower, lower.min(axis=1)], np.r_[self.upper, upper.max(axis=1)]
+            self.domain = np.r_[self.domain, np.full(count, domain, dtype=np.int8)]
+            self.stage = np.r_[self.stage, np.broadcast_to(stage, count).astype(np.int8)]
+        return self.of_columns(first + np.arange(count), unit.factor)
+
+    def of_columns(self, columns: Ints, factor: float = 1.0) -> Affine:
+        terms = Terms(np.arange(len(columns)), columns, np.full((len(columns), 1), factor))
+        return self.constant(np.zeros(len(columns))).with_parts(np.zeros((len(columns), 1, 1)), [terms])
+
+    def constant(self, values: np.ndarray) -> Affine:
+        return data(self.horizon, values.reshape(len(values), 1, -1) if len(values) else values)
+
+    def add_rows(
+        self, origin: Origin, cells: Ints, value: Affine, sense: str, unit: Unit = ONE, pooled: bool = False
+    ) -> Group:
+        """`value` <=, == or >= 0. A row that the bounds already imply is left out; a broken constant one is kept."""
+        value = (value * (1 / unit.factor)).merged()
+        least, greatest = self.range_of(value)
+        needed = ((greatest > NEGLIGIBLE) & (sense != ">=")) | ((least < -NEGLIGIBLE) & (sense != "<="))
+        if not needed.all():
+            renumbered, kept = np.cumsum(needed) - 1, [part.select(needed[part.cells]) for part in value.terms]
+            value = value.with_parts(value.constant[needed], [replace(p, cells=renumbered[p.cells]) for p in kept])
+        group = self._group(origin, self.row_count, cells[needed], unit)
+        if value.size:
+            limit, free = 0.0 - value.constant[:, 0], np.full((value.size, 1), np.inf)
+            lower, upper = -free if sense == "<=" else limit, free if sense == ">=" else limit
+            self.row_blocks.append(RowBlock(group, value.terms, lower, upper, pooled))
+            self.row_count += value.size
+        return group
+
+    def range_of(self, value: Affine, bounds: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+        """The least and greatest value of each cell in any scenario. Merge the expression first, for tight ones."""
+        least, greatest = self.range_by_scenario(value, bounds)
+        return least.min(axis=1), greatest.max(axis=1)
+
+    def range_by_scenario(self, value: Affine, bounds: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+        lower, upper = bounds or (self.lower, self.upper)
+        least = greatest = value.flatten().constant[:, 0]
+        for part in value.terms:
+            low, high = term_ranges(part.factors, lower[part.columns, None], upper[part.columns, None])
+            least, greatest = (
+                least + sum_by(part.cells, low, len(least)),
+                greatest + sum_by(part.cells, high, len(least)),
+            )
+        return least, greatest
+
+    def stage_of(self, value: Affine) -> Codes:
+        """The first stage at which each point is known."""
+        stage = (value.constant != value.constant[:, :, :1]).any(axis=(1, 2)).astype(np.int8)
+        for part in value.terms:
+            varies = (part.factors != part.factors[:, :1]).any(axis=1)
+            np.maximum.at(stage, part.cells, np.maximum(self.stage[part.columns], varies))
+        return stage
+
+    def is_binary(self, value: Affine) -> Mask:
+        """Whether each point of a merged expression can only be 0 or 1."""
+        least, greatest = self.range_of(value)
+        binary = (least > -NEGLIGIBLE) & (greatest < 1 + NEGLIGIBLE) & _is_whole(value.constant[:, 0])
+        for part in value.terms:
+            binary[part.cells[~_is_whole(part.factors) | (self.domain[part.columns] == Domain.CONTINUOUS)]] = False
+        return binary
+
+    def matrix(self) -> tuple[csr_array, ByScenario]:
+        parts = [(block.group.first, part) for block in self.row_blocks for part in block.terms]
+        entries = ByScenario.stack([part.factors for _, part in parts])
+        rows = np.concatenate([np.empty(0, dtype=np.int64), *(first + part.cells for first, part in parts)])
+        columns = np.concatenate([np.empty(0, dtype=np.int32), *(part.columns.astype(np.int32) for _, part in parts)])
+        if np.any(rows[1:] < rows[:-1]):
+            order = np.argsort(rows, kind="stable")
+            entries, columns = entries.select(order), columns[order]
+        starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=self.row_count))].astype(np.int32)
+        return csr_array((entries.base, columns, starts), (self.row_count, len(self.lower))), entries
+
+    def problem(self, objective: Affine) -> Problem:
+        """Minimises the objective, which is one point."""
+        assert objective.grain is Grain.FIXED
+        objective, cost = objective.merged(), np.zeros(len(self.lower))
+        for part in objective.terms:
+            cost[part.columns] = part.factors[:, 0]
+        varying = next((part for part in objective.terms if part.factors.shape[1] > 1), None)
+        source_map = SourceMap(self.horizon, self.column_groups, [block.group for block in self.row_blocks])
+        return Problem(
+            *self.matrix(),
+            row_lower=ByScenario.stack([block.lower for block in self.row_blocks]),
+            row_upper=ByScenario.stack([block.upper for block in self.row_blocks]),
+            pooled=np.repeat([b.pooled for b in self.row_blocks], [len(b.lower) for b in self.row_blocks]).astype(bool)
+            if self.row_blocks
+            else np.zeros(0, dtype=bool),
+            lower=ByScenario.stack([lower for lower, _ in self._bounds]),
+            upper=ByScenario.stack([upper for _, upper in self._bounds]),
+            cost=ByScenario(cost, varying.columns, varying.factors) if varying else ByScenario(cost),
+            offset=objective.mean(self.probabilities).constant.item(),
+            domain=self.domain,
+            stage=self.stage,
+            step=source_map.column_steps(),
+            probabilities=self.probabilities,
+            curves=tuple(self.curves),
+            guards=tuple(self.guards),
+            source_map=source_map,
+        )
+
+
+def _is_whole(numbers: Floats) -> Mask:
+    return np.asarray((np.abs(numbers - np.round(numbers)) < NEGLIGIBLE).all(axis=1))

@@ -1,0 +1,1 @@
+"""Chance constraints: one module for each reformulation."""

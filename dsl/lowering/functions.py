@@ -1,0 +1,275 @@
+"""What each operator and function does to data and to variables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats
+from ..checking.model import Aggregate, Kind, Term
+from ..compiled.problem import Domain, Stage
+from ..faults import InputError
+from ..grain import Grain
+from ..units import ONE
+from . import timeline
+from .affine import Affine, stack
+from .frames import Frame
+from .reductions import reduce_points
+
+if TYPE_CHECKING:
+    from .evaluator import Evaluator
+
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Application:
+    evaluator: "Evaluator"
+    term: Term
+    frame: Frame
+
+    def part(self, position: int = 0) -> Affine:
+        return self.evaluator.value(self.term.parts[position], self.frame)
+
+    def timed_part(self) -> Affine:
+        return self.part().lift(self.term.parts[0].grain)
+
+    def parts(self) -> list[Affine]:
+        return [self.part(position) for position in range(len(self.term.parts))]
+
+    def data(self, position: int = 0) -> Affine:
+        if (value := self.part(position)).terms:
+            text = " ".join(self.term.span.text.split())
+            repair = "use sums, products, powers, abs, min and max of variables; for a condition, write when"
+            raise InputError(f"{text[:60]} cannot be part of a row or a cost, as it is applied to a variable", repair)
+        return value
+
+    def duration(self, grain: Grain) -> Floats:
+        evaluator, term = self.evaluator, self.term.parts[1]
+        value = evaluator.require_given(self.frame.apply_mask(evaluator.certain(term, self.frame)), term, self.frame)
+        if (negative := (value.constant < 0).any(axis=(1, 2))).any():
+            raise evaluator.fault(
+                self.frame, int(negative.argmax()), term, f"{term.span.text} is negative", "correct it"
+            )
+        return value.lift(grain).constant
+
+
+def apply_function(evaluator: "Evaluator", term: Term, name: str, frame: Frame) -> Affine:
+    return _FUNCTIONS[name](Application(evaluator, term, frame))
+
+
+def _add(call: Application) -> Affine:
+    parts = call.parts()
+    grain = max(part.grain for part in parts)
+    parts = [part.lift(grain) for part in parts]
+    return parts[0].with_parts(
+        sum((p.constant for p in parts[1:]), parts[0].constant), [t for p in parts for t in p.terms]
+    )
+
+
+def _multiply(call: Application) -> Affine:
+    evaluator, factors = call.evaluator, call.term.parts
+    scale = evaluator.constant(np.ones(call.frame.size))
+    for term in (term for term in factors if not term.decides):
+        scale = scale * evaluator.value(term, call.frame)
+    # A term that is multiplied by zero needs no columns of its own: a linear cost stays linear.
+    points = np.flatnonzero(scale.constant.any(axis=(1, 2)))
+    frame = call.frame if len(points) == call.frame.size else call.frame.take(points)
+    product: Affine | None = None
+    unit = ONE
+    for term in (term for term in factors if term.decides):
+        value = evaluator.value(term, frame)
+        if product and product.terms and value.terms:
+            left, right = product.lift(value.grain), value.lift(product.grain)
+            origin = evaluator.origin(frame, left.grain, "product")
+            value = evaluator.linearizer.product(
+                origin, left.flatten(), right.flatten(), (unit, term.type.unit)
+            ).unflatten(left.grain)
+        elif product:
+            value = product * value
+        product, unit = value, unit * term.type.unit
+    if product is None:
+        return scale
+    return scale * (product if frame is call.frame else product.sum_into(points, call.frame.size))
+
+
+def _curve(call: Application, kind: Literal["power", "signed_square"], value: Affine, exponent: float) -> Affine:
+    origin, unit = call.evaluator.origin(call.frame, value.grain, kind), call.term.parts[0].type.unit
+    value = call.evaluator.require_given(value, call.term.parts[0], call.frame)
+    return call.evaluator.linearizer.curve(origin, kind, [value.flatten()], [unit], exponent).unflatten(value.grain)
+
+
+def _power(call: Application) -> Affine:
+    base, exponent = call.part(0), call.part(1)
+    if not base.terms:
+        base, exponent = base.lift(exponent.grain), exponent.lift(base.grain)
+        nearly_zero = (base.constant < 0) & (base.constant > -1e-7 * call.term.parts[0].type.unit.factor)
+        return base.with_parts(np.where(nearly_zero, 0, base.constant) ** exponent.constant)
+    if np.ptp(exponent.constant) or not (power := float(exponent.constant.flat[0])):
+        raise InputError("the exponent of a variable must be one number, and not zero", "write it out")
+    return base if power == 1 else _curve(call, "power", base, power)
+
+
+def _invert(call: Application) -> Affine:
+    return _curve(call, "power", x, -1.0) if (x := call.part()).terms else x.with_parts(1 / x.constant)
+
+
+def _signed_square(call: Application) -> Affine:
+    return (
+        _curve(call, "signed_square", x, 2.0)
+        if (x := call.part()).terms
+        else x.with_parts(x.constant * np.abs(x.constant))
+    )
+
+
+def _absolute(call: Application) -> Affine:
+    if not (x := call.part()).terms:
+        return x.with_parts(np.abs(x.constant))
+    origin = call.evaluator.origin(call.frame, x.grain, "abs")
+    return call.evaluator.linearizer.absolute(origin, x.flatten(), call.term.type.unit).unflatten(x.grain)
+
+
+def _of_data(function: Callable[[Floats], Floats], call: Application) -> Affine:
+    return (x := call.data()).with_parts(function(x.constant))
+
+
+def _compare(holds: Callable[[Floats, Floats], np.ndarray], call: Application) -> Affine:
+    left, right = call.data(0), call.data(1)
+    a, b = left.lift(right.grain).constant, right.lift(left.grain).constant
+    tie = _TIE * np.nan_to_num(np.maximum(np.abs(a), np.abs(b)), posinf=0)
+    result = holds(np.where(a == b, 0, a - b), tie).astype(float)
+    if call.term.parts[0].type.kind is Kind.INSTANCE:
+        return left.with_parts(result)
+    return left.with_parts(np.where(np.isnan(a) | np.isnan(b), np.nan, result), grain=max(left.grain, right.grain))
+
+
+def _across_parts(function: str, call: Application) -> Affine:
+    outer = np.tile(np.arange(call.frame.size), len(call.term.parts))
+    return reduce_points(call.evaluator, call.term, Aggregate(function), stack(call.parts()), outer, call.frame)
+
+
+def _across_contributions(function: str, call: Application) -> Affine:
+    """A port that nothing contributes to is zero."""
+    evaluator, read = call.evaluator, call.term.parts[0]
+    port = read.members()[0]
+    home = evaluator.frame(port.scope)
+    parts = [(evaluator.constant(np.zeros(0)), np.zeros(0, dtype=np.int64)), *evaluator.contributions(port)]
+    idle = np.setdiff1d(np.arange(home.size), np.concatenate([targets for _, targets in parts]))
+    values, targets = zip(*parts, (evaluator.constant(np.zeros(len(idle))), idle), strict=True)
+    value = reduce_points(evaluator, call.term, Aggregate(function), stack(values), np.concatenate(targets), home)
+    return evaluator.at_keys(value, port.scope, read.parts, call.frame)
+
+
+def _choose(call: Application) -> Affine:
+    """Each branch is evaluated only at the points that take it."""
+    evaluator, frame = call.evaluator, call.frame
+    condition = call.part(0)
+    result = condition.with_parts(np.where(np.isnan(condition.constant), np.nan, 0.0))
+    for branch, taken in zip(call.term.parts[1:], (condition.constant == 1, condition.constant == 0), strict=True):
+        points = np.flatnonzero(taken.any(axis=(1, 2)))
+        value = evaluator.value(branch, frame.take(points))
+        value = value if taken[points].all() else value.where(evaluator.constant(taken[points], condition.grain))
+        result += value.sum_into(points, frame.size)
+    return result
+
+
+def _given(call: Application) -> Affine:
+    if call.term.parts[0].type.kind is Kind.TABLE:
+        return call.evaluator.constant(call.evaluator.rows_of(call.term.parts[0], call.frame)[1] > 0)
+    return call.evaluator.constant(~np.isnan(call.part().constant).any(axis=(1, 2)))
+
+
+def _default(call: Application) -> Affine:
+    value = call.part()
+    missing = value.with_parts(np.isnan(value.constant).astype(float))
+    points = np.flatnonzero(missing.constant.any(axis=(1, 2)))
+    other = call.evaluator.value(call.term.parts[1], call.frame.take(points)).sum_into(points, call.frame.size)
+    return value.where(-missing + 1.0) + other.where(missing)
+
+
+def _previous(call: Application) -> Affine:
+    earlier = timeline.previous(call.timed_part())
+    if len(call.term.parts) == 1:
+        return earlier
+    first = timeline.clock(earlier.horizon, earlier.grain, "first")
+    return earlier + call.part(1).where(call.evaluator.constant(np.tile(first, (call.frame.size, 1)), earlier.grain))
+
+
+def _expected(call: Application) -> Affine:
+    builder, value = call.evaluator.builder, call.part()
+    if len(builder.probabilities) == 1 or all(
+        (builder.stage[part.columns] == Stage.PLAN).all() for part in value.terms
+    ):
+        return value.mean(builder.probabilities)
+    flat, unit = value.flatten().merged(), call.term.type.unit
+    origin, cells = call.evaluator.origin(call.frame, value.grain, "expected"), np.arange(flat.size)
+    mean = builder.add_columns(origin, cells, *builder.range_of(flat), Domain.CONTINUOUS, Stage.PLAN, unit)
+    builder.add_rows(origin, cells, flat - mean, "==", unit, pooled=True)
+    return mean.unflatten(value.grain)
+
+
+def _cvar(call: Application) -> Affine:
+    if (value := call.part()).terms:
+        raise InputError(
+            "cvar can only be added to an objective that is minimized", "write minimize cost + cvar(cost, 95 %)"
+        )
+    order = np.argsort(-value.constant, axis=2)
+    weights = (call.evaluator.builder.probabilities if value.is_uncertain else np.ones(1))[order]
+    tail = 1 - call.part(1).constant
+    shares = np.clip(tail - (np.cumsum(weights, axis=2) - weights), 0, weights) / tail
+    return value.with_parts((np.take_along_axis(value.constant, order, axis=2) * shares).sum(axis=2, keepdims=True))
+
+
+def _in_loop(call: Application) -> Affine:
+    from scipy.sparse.csgraph import connected_components
+
+    evaluator, size = call.evaluator, len(call.evaluator.dataset.instances)
+    members = [part.members()[0] for part in call.term.parts]
+    start = np.concatenate([evaluator.dataset.numbers_of(member.scope.component) for member in members])
+    end = np.concatenate([evaluator.member(member).constant[:, 0, 0] for member in members])
+    start, end = start[~np.isnan(end)], end[~np.isnan(end)].astype(np.int64)
+    piece = connected_components(csr_array((np.ones(len(start)), (start, end)), (size, size)), connection="strong")[1]
+    return evaluator.constant(
+        np.isin(evaluator.fixed(call.term.parts[0].parts[0], call.frame), start[piece[start] == piece[end]])
+    )
+
+
+_FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
+    "add": _add,
+    "negate": lambda call: -call.part(),
+    "multiply": _multiply,
+    "invert": _invert,
+    "power": _power,
+    "signed_square": _signed_square,
+    "abs": _absolute,
+    "floor": partial(_of_data, lambda x: np.floor(x + _TIE)),
+    "ceil": partial(_of_data, lambda x: np.ceil(x - _TIE)),
+    "round": partial(_of_data, lambda x: np.floor(x + 0.5)),
+    **{name: partial(_of_data, getattr(np, name)) for name in ("exp", "log", "sin", "cos")},
+    "<": partial(_compare, lambda gap, tie: gap < -tie),
+    "<=": partial(_compare, lambda gap, tie: gap <= tie),
+    ">": partial(_compare, lambda gap, tie: gap > tie),
+    ">=": partial(_compare, lambda gap, tie: gap >= -tie),
+    "==": partial(_compare, lambda gap, tie: np.abs(gap) <= tie),
+    "!=": partial(_compare, lambda gap, tie: ~(np.abs(gap) <= tie)),
+    "not": lambda call: -call.part() + 1.0,
+    **{name: partial(_across_parts, name) for name in ("any", "all", "min", "max")},
+    **{f"{name}_contribution": partial(_across_contributions, name) for name in ("any", "max")},
+    "choose": _choose,
+    "given": _given,
+    "default": _default,
+    "lower": lambda call: call.evaluator.range_of(call.term.parts[0], call.frame)[0],
+    "upper": lambda call: call.evaluator.range_of(call.term.parts[0], call.frame)[1],
+    "prev": _previous,
+    "window": lambda call: timeline.window(call.timed_part(), call.duration(call.term.grain)),
+    "delay": lambda call: timeline.delay(call.timed_part(), call.duration(call.term.grain), call.part(2)),
+    "cumulative": lambda call: timeline.window(call.timed_part(), np.full((call.frame.size, 1, 1), np.inf)),
+    "period_sum": lambda call: timeline.coarsen(call.part().lift(Grain.STEP), Grain.PERIOD),
+    "expected": _expected,
+    "cvar": _cvar,
+    "in_loop": _in_loop,
+    "cost": lambda call: call.evaluator.total_cost().take(np.zeros(call.frame.size, dtype=np.int64)),
+}

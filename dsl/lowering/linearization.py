@@ -1,0 +1,280 @@
+"""Exact linear forms of logic, extremes and products with a binary, and records for the curves that have none."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..compiled.curves import Curve
+from ..compiled.problem import Codes, Domain, Stage
+from ..compiled.source_map import Group, Origin
+from ..faults import FaultLog, InputError
+from ..units import ONE, Unit
+from .affine import Affine, stack
+from .big_m import BoundFinder, Conditional, add_conditional
+from .builder import NEGLIGIBLE, Builder
+
+
+@dataclass(frozen=True, eq=False)
+class _Greatest:
+    """`result` is held above each of its `operands`, which belong to `targets`, by the rows of `group`."""
+
+    origin: Origin
+    cells: Ints
+    result: Affine
+    operands: Affine
+    targets: Ints
+    unit: Unit
+    group: Group
+    spans_scenarios: bool
+
+
+@dataclass
+class Linearizer:
+    """Works on flat expressions, whose points are the cells of the origin unless said otherwise."""
+
+    builder: Builder
+    conditionals: list[Conditional] = field(default_factory=list)
+    extremes: list[_Greatest] = field(default_factory=list)
+
+    def binary(self, value: Affine) -> Affine:
+        if not self.builder.is_binary(value := value.merged()).all():
+            raise InputError(
+                "this must be 0 or 1, but its bounds allow more", "name it first, as in let on: binary = ..."
+            )
+        return value
+
+    def add_when(self, origin: Origin, cells: Ints, value: Affine, sense: str, off: Affine, unit: Unit) -> Group:
+        """Rows that hold where `off` is zero. Returns those that always hold."""
+        least, greatest = self.builder.range_of(off := off.merged())
+        always, at_times = np.flatnonzero(greatest < 0.5), np.flatnonzero((greatest > 0.5) & (least < 0.5))
+        for sign in [1.0] * (sense != ">=") + [-1.0] * (sense != "<=") if len(at_times) else ():
+            side = (value.take(at_times) * sign).merged()
+            self.conditionals.append(Conditional(origin, cells[at_times], side, off.take(at_times), unit))
+        return self.builder.add_rows(origin, cells[always], value.take(always), sense, unit)
+
+    def define(self, origin: Origin, value: Affine, unit: Unit = ONE, binary: bool = False) -> Affine:
+        """The expression as one column in each point where it is not certain and constant."""
+        builder, value = self.builder, value.merged()
+        least, greatest = builder.range_of(value)
+        stage, plain = builder.stage_of(value), _is_one_column(value, unit.factor)
+        if binary:
+            plain &= builder.is_binary(value)
+            least, greatest = np.clip(least, 0, 1), np.clip(greatest, 0, 1)
+        varies = (_term_counts(value) > 0) | (stage > Stage.PLAN)
+        if binary and not builder.is_binary(value)[~varies].all():
+            raise InputError("this is declared binary, but is neither 0 nor 1", "correct its value or its type")
+        cells = np.flatnonzero(varies & ~plain)
+        domain = Domain.IMPLIED if binary else Domain.CONTINUOUS
+        columns = builder.add_columns(origin, cells, least[cells], greatest[cells], domain, stage[cells], unit)
+        builder.add_rows(replace(origin, is_helper=True), cells, columns - value.take(cells), "==", unit)
+        return _certain(_without(value, cells)) + columns.sum_into(cells, value.size)
+
+    def any_of(self, origin: Origin, operands: Affine, targets: Ints, size: int) -> Affine:
+        builder, operands = self.builder, self.binary(operands)
+        least, greatest = builder.range_of(operands)
+        certain = np.bincount(targets, least > 0.5, size) > 0
+        live = (greatest > 0.5) & ~certain[targets]
+        counts = np.bincount(targets, live, size)
+        alone, shared = (np.flatnonzero(live & test) for test in (counts[targets] == 1, counts[targets] > 1))
+        cells, slot = np.unique(targets[shared], return_inverse=True)
+        parts = operands.take(shared)
+        stage = _greatest_by(slot, builder.stage_of(parts), len(cells), 0)
+        result = builder.add_columns(origin, cells, np.zeros(len(cells)), np.ones(len(cells)), Domain.IMPLIED, stage)
+        builder.add_rows(origin, cells[slot], result.take(slot) - parts, ">=")
+        builder.add_rows(origin, cells, result - parts.sum_into(slot, len(cells)), "<=")
+        single = operands.take(alone).sum_into(targets[alone], size)
+        return builder.constant(certain) + single + result.sum_into(cells, size)
+
+    def greatest(
+        self, origin: Origin, operands: Affine, targets: Ints, size: int, unit: Unit, spans_scenarios: bool = False
+    ) -> Affine:
+        """Held above the operands; `finish` also holds it down to one of them if anything could gain otherwise."""
+        builder, operands = self.builder, operands.merged()
+        least, greatest = builder.range_of(operands)
+        floor = _greatest_by(targets, least, size, -np.inf)
+        live = greatest > floor[targets]
+        # An operand that reaches the floor must stay, since the result has to equal one of those that do.
+        lacking = np.flatnonzero(
+            (least >= floor[targets]) & (np.bincount(targets, live & (least >= floor[targets]), size) == 0)[targets]
+        )
+        live[lacking[np.unique(targets[lacking], return_index=True)[1]]] = True
+        counts, stages = np.bincount(targets, live, size), builder.stage_of(operands)
+        is_alone = (counts[targets] == 1) & ~(spans_scenarios & (stages > Stage.PLAN))
+        alone, shared = np.flatnonzero(live & is_alone), np.flatnonzero(live & ~is_alone)
+        cells, slot = np.unique(targets[shared], return_inverse=True)
+        stage = Stage.PLAN if spans_scenarios else _greatest_by(slot, stages[shared], len(cells), 0)
+        ceiling, parts = _greatest_by(slot, greatest[shared], len(cells), -np.inf), operands.take(shared)
+        result = builder.add_columns(origin, cells, floor[cells], ceiling, Domain.CONTINUOUS, stage, unit)
+        if len(cells):
+            group = builder.add_rows(origin, cells[slot], result.take(slot) - parts, ">=", unit)
+            self.extremes.append(_Greatest(origin, cells, result, parts, slot, unit, group, spans_scenarios))
+        missing = builder.constant(
+            np.where((counts == 0) | (np.bincount(targets, np.isnan(least), size) > 0), np.nan, 0)
+        )
+        return missing + _certain(operands.take(alone)).sum_into(targets[alone], size) + result.sum_into(cells, size)
+
+    def product(self, origin: Origin, left: Affine, right: Affine, units: tuple[Unit, Unit]) -> Affine:
+        builder, left, right = self.builder, left.merged(), right.merged()
+        both = (_term_counts(left) > 0) & (_term_counts(right) > 0)
+        total = left.with_parts(left.constant) * right + left.with_parts(
+            0 * left.constant, left.terms
+        ) * right.with_parts(right.constant)
+        total, unit = _without(total, np.flatnonzero(both)), units[0] * units[1]
+        for switch, value in ((left, right), (right, left)):
+            cells = np.flatnonzero(both & builder.is_binary(switch))
+            both[cells] = False
+            total += self._switched(origin, cells, switch.take(cells), value.take(cells), unit).sum_into(
+                cells, left.size
+            )
+        if not both.any():
+            return total
+        keep = builder.constant(both)
+        return total + self.curve(origin, "product", [left.where(keep), right.where(keep)], list(units))
+
+    def _switched(self, origin: Origin, cells: Ints, switch: Affine, value: Affine, unit: Unit) -> Affine:
+        builder = self.builder
+        least, greatest = builder.range_of(value)
+        stage = np.maximum(builder.stage_of(switch), builder.stage_of(value))
+        domain = Domain.IMPLIED if builder.is_binary(value).all() and unit.factor == 1 else Domain.CONTINUOUS
+        result = builder.add_columns(origin, cells, np.minimum(least, 0), np.maximum(greatest, 0), domain, stage, unit)
+        self.add_when(origin, cells, result, "==", switch, unit)
+        self.add_when(origin, cells, result - value, "==", -switch + 1.0, unit)
+        return result
+
+    def curve(
+        self,
+        origin: Origin,
+        kind: Literal["power", "signed_square", "product"],
+        arguments: list[Affine],
+        units: list[Unit],
+        exponent: float = 2.0,
+    ) -> Affine:
+        builder, size = self.builder, arguments[0].size
+        parts = [self.define(origin, part, unit).merged() for part, unit in zip(arguments, units, strict=True)]
+        empty = np.empty(0, dtype=np.int64)
+        ends = [part.terms[0] if part.terms else None for part in (parts[0], parts[-1])]
+        cells, first, second = (
+            (ends[0].cells, ends[0].columns, ends[1].columns) if ends[0] and ends[1] else (empty,) * 3
+        )
+        curve = Curve(kind, empty, first, second, exponent)
+        unit = units[0] * units[1] if kind == "product" else units[0] ** exponent
+        least, greatest = curve_range(curve, builder.lower, builder.upper)
+        stage = np.maximum(builder.stage[first], builder.stage[second])
+        result = builder.add_columns(
+            origin, cells, least * unit.factor, greatest * unit.factor, Domain.CONTINUOUS, stage, unit
+        )
+        if len(cells):
+            builder.curves.append(replace(curve, result=result.terms[0].columns))
+        fixed = parts[0].with_parts(curve.at(parts[0].constant, parts[-1].constant))
+        return _without(fixed, cells) + result.sum_into(cells, size)
+
+    def finish(self, objective: Affine, log: FaultLog) -> None:
+        """Adds what had to wait until all rows were known."""
+        for extreme in reversed(self.extremes):
+            with log.at(extreme.origin.span):
+                rises = self._may_gain(objective, 1, extreme.group)[extreme.result.terms[0].columns]
+                self._hold_down(extreme, np.flatnonzero(rises))
+        if self.conditionals:
+            finder = BoundFinder(self.builder)
+            for row in self.conditionals:
+                with log.at(row.origin.span):
+                    add_conditional(row, finder)
+        if self.builder.curves:
+            rises, falls = self._may_gain(objective, 1), self._may_gain(objective, -1)
+            self.builder.curves = [
+                part for curve in self.builder.curves for part in self._by_convexity(curve, rises, falls)
+            ]
+
+    def _may_gain(self, objective: Affine, direction: int, besides: Group | None = None) -> Mask:
+        """The columns whose moving in this direction could lower the objective or relieve a row."""
+        gains = np.zeros(len(self.builder.lower), dtype=bool)
+        sides = [(value.terms, 1) for value in (objective.merged(), *(row.value for row in self.conditionals))]
+        for block in self.builder.row_blocks:
+            limits = ((block.upper, 1), (block.lower, -1)) if block.group is not besides else ()
+            sides += [(block.terms, sign) for limit, sign in limits if np.isfinite(limit).any()]
+        for terms, sign in sides:
+            for part in terms:
+                gains[part.columns[(part.factors * sign * direction < 0).any(axis=1)]] = True
+        for curve in self.builder.curves:
+            gains[curve.argument] = gains[curve.other] = True
+        return gains
+
+    def _hold_down(self, extreme: _Greatest, points: Ints) -> None:
+        if not len(points):
+            return
+        if extreme.spans_scenarios:
+            raise InputError(
+                "only the worst scenario can be singled out", "minimize a max, or maximize a min, over scenario"
+            )
+        builder, chosen = self.builder, np.flatnonzero(np.isin(extreme.targets, points))
+        targets, result = extreme.targets[chosen], extreme.result.take(extreme.targets[chosen])
+        cells, zeros = extreme.cells[targets], np.zeros(len(chosen))
+        picks = builder.add_columns(extreme.origin, cells, zeros, zeros + 1, Domain.INTEGER, builder.stage_of(result))
+        one = picks.sum_into(np.searchsorted(points, targets), len(points)) - 1.0
+        builder.add_rows(extreme.origin, extreme.cells[points], one, "==")
+        self.add_when(extreme.origin, cells, result - extreme.operands.take(chosen), "<=", -picks + 1.0, extreme.unit)
+
+    def _by_convexity(self, curve: Curve, rises: Mask, falls: Mask) -> list[Curve]:
+        convex = np.zeros(len(curve.result), dtype=bool)
+        if curve.kind == "power" and curve.exponent > 1:
+            convex = ~rises[curve.result] & ((curve.exponent % 2 == 0) | (self.builder.lower[curve.argument] >= 0))
+        elif curve.kind == "power" and 0 < curve.exponent < 1:
+            convex = ~falls[curve.result]
+        return [
+            replace(curve.select(keep), is_convex=flag)
+            for flag, keep in ((True, convex), (False, ~convex))
+            if keep.any()
+        ]
+
+    def absolute(self, origin: Origin, value: Affine, unit: Unit) -> Affine:
+        return self.greatest(origin, stack([value, -value]), np.tile(np.arange(value.size), 2), value.size, unit)
+
+
+def curve_range(curve: Curve, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds on a curve's results, from those on its arguments."""
+    low, high = lower[curve.argument], upper[curve.argument]
+    if curve.kind == "power" and np.any(low < 0 if curve.exponent % 1 else (low <= 0) & (curve.exponent < 0)):
+        raise InputError(
+            f"the power {curve.exponent:g} of this is not defined for all its values", "bound it above zero"
+        )
+    with np.errstate(invalid="ignore"):
+        corners = [
+            curve.at(a, b) for a in (low, high, np.clip(0, low, high)) for b in (lower[curve.other], upper[curve.other])
+        ]
+    values = np.nan_to_num(np.array(corners), nan=0.0, posinf=np.inf, neginf=-np.inf)
+    return values.min(axis=0), values.max(axis=0)
+
+
+def _term_counts(value: Affine) -> Ints:
+    return sum(
+        (np.bincount(part.cells, minlength=value.size) for part in value.terms), np.zeros(value.size, dtype=np.int64)
+    )
+
+
+def _is_one_column(value: Affine, factor: float) -> Mask:
+    plain = (_term_counts(value) == 1) & (value.constant == 0).all(axis=(1, 2))
+    for part in value.terms:
+        plain[part.cells[(np.abs(part.factors / factor - 1) > NEGLIGIBLE).any(axis=1)]] = False
+    return plain
+
+
+def _without(value: Affine, cells: Ints) -> Affine:
+    keep = np.ones((value.size, 1, 1))
+    keep[cells] = 0
+    return value.where(value.with_parts(keep))
+
+
+def _certain(value: Affine) -> Affine:
+    """Without a scenario axis on the constant, if it is the same in all."""
+    same = np.array_equal(
+        value.constant, np.broadcast_to(value.constant[:, :, :1], value.constant.shape), equal_nan=True
+    )
+    return replace(value, constant=value.constant[:, :, :1]) if same else value
+
+
+def _greatest_by(targets: Ints, values: np.ndarray, size: int, start: float) -> Codes:
+    greatest = np.full(size, start, dtype=values.dtype)
+    np.fmax.at(greatest, targets, values)
+    return greatest

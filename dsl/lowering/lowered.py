@@ -1,0 +1,81 @@
+"""The last pass: from a dataset to a problem, keeping what is needed to read its solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checking import model as m
+from ..compiled.problem import Problem
+from ..compiled.source_map import Group
+from ..data.dataset import Dataset
+from ..data.scenarios import Scenarios
+from ..faults import FaultLog
+from .affine import Affine
+from .builder import Builder
+from .chance.lowering import LoweredChance, lower_chance
+from .checks import run_check
+from .evaluator import Evaluator
+from .linearization import Linearizer
+from .objective import lower_objective
+from .rows import lower_cost, lower_row
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    problem: Problem
+    evaluator: Evaluator
+    scenarios: Scenarios
+    objective: m.Objective | None
+    rows: dict[m.Row, Group]
+    chances: list[LoweredChance]
+    schedules: dict[m.Schedule, tuple[Affine, Affine]]
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.evaluator.dataset
+
+
+def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog) -> Lowered:
+    """Raises StudyError if the log holds any fault, from this pass or an earlier one."""
+    model = dataset.model
+    linearizer = Linearizer(Builder(dataset.horizon, scenarios.probabilities, dataset.currency))
+    evaluator = Evaluator(dataset, scenarios, linearizer)
+    _run_checks(evaluator, log)
+    log.raise_errors()
+
+    for member in model.members:
+        if member.node.keyword in ("var", "plan"):
+            with log.at(member.node.span):
+                evaluator.member(member)
+    rows, schedules = {}, {}
+    for rule in model.rules:
+        with log.at(rule.span), evaluator.statement(rule.full_name, rule.span):
+            if isinstance(rule, m.Row):
+                rows[rule] = lower_row(evaluator, rule)
+            elif isinstance(rule, m.Cost) and ((cost := lower_cost(evaluator, rule)).terms or cost.constant.any()):
+                evaluator.costs[rule.full_name] = cost + evaluator.costs.get(rule.full_name, 0.0)
+            elif isinstance(rule, m.Schedule) and (frame := evaluator.frame(rule.scope)).size:
+                schedules[rule] = evaluator.value(rule.start, frame), evaluator.value(rule.running, frame)
+    chances = []
+    for chance in model.rules_of(m.Chance):
+        with log.at(chance.span), evaluator.statement(chance.full_name, chance.span, chance.doc):
+            chances += lower_chance(evaluator, chance, scenarios)
+    stated = next(iter(model.rules_of(m.Objective)), None)
+    objective = evaluator.constant(np.zeros(1))
+    with log.at(stated.span if stated else None):
+        objective = lower_objective(evaluator, stated)
+    log.raise_errors()
+    linearizer.finish(objective, log)
+    log.raise_errors()
+    return Lowered(linearizer.builder.problem(objective), evaluator, scenarios, stated, rows, chances, schedules)
+
+
+def _run_checks(evaluator: Evaluator, log: FaultLog) -> None:
+    """Checks run even after other faults, so that one run shows all; only their own failing is then kept quiet."""
+    aside = FaultLog()
+    for check in evaluator.dataset.model.rules_of(m.Check):
+        if not check.condition.decides:
+            with aside.at(check.span):
+                run_check(evaluator, check, log)
+    for fault in () if log.failed else aside.errors:
+        log.error(fault.problem, fault.repair, fault.span, fault.data)

@@ -1,0 +1,50 @@
+"""Reads a solution in the study's own terms: the same evaluation, with numbers in place of variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checking import model as m
+from ..compiled.layout import Layout
+from .affine import Affine
+from .evaluator import Evaluator
+from .frames import Frame
+from .lowered import Lowered
+
+
+class Solution(Evaluator):
+    """`x` and `find_duals()` follow the layout. A dual is per scenario, not weighted by its probability."""
+
+    def __init__(self, lowered: Lowered, layout: Layout, x: Floats, find_duals: Callable[[], Floats | None]):
+        super().__init__(lowered.dataset, lowered.scenarios, lowered.evaluator.linearizer)
+        self.lowered, self.layout, self.x, self.find_duals = lowered, layout, x, find_duals
+        self.frames = lowered.evaluator.frames
+        self.costs.update({name: self.at(cost) for name, cost in lowered.evaluator.costs.items()})
+
+    def values_of(self, columns: Ints) -> Floats:
+        return self.layout.columns.gather(self.x, columns)
+
+    def at(self, value: Affine) -> Affine:
+        return value.evaluate(self.values_of)
+
+    def _member(self, member: m.Member, frame: Frame) -> Affine:
+        if member.is_parameter or (member.value and not member.value.decides):
+            return self.lowered.evaluator.member(member)
+        return super()._member(member, frame)
+
+    def variable(self, member: m.Member, frame: Frame) -> Affine:
+        return self.at(self.lowered.evaluator.member(member))
+
+    def range_of(self, term: m.Term, frame: Frame) -> tuple[Affine, Affine]:
+        with self.lowered.evaluator.statement("bound", term.span):
+            return self.lowered.evaluator.range_of(term, frame)
+
+    def dual(self, rule: m.Row) -> Affine:
+        """What one more unit on the right-hand side adds to the cost."""
+        group, duals = self.lowered.rows[rule], self.find_duals()
+        cells = group.origin.size * group.steps
+        if duals is None:
+            return self.constant(np.full(group.origin.size, np.nan))
+        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) / group.factor
+        return self.constant(values[:, None, :]).sum_into(group.cells, cells).unflatten(group.origin.grain)

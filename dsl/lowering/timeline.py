@@ -1,0 +1,102 @@
+"""Expressions that look along time: the step before, windows, delays and sums. Nothing wraps around."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints, ranges
+from ..data.dataset import check_size
+from ..data.horizon import Horizon
+from ..grain import Grain
+from .affine import Affine, Terms, data
+
+_MOMENT = 1e-7
+
+
+def clock(horizon: Horizon, grain: Grain, name: str) -> Floats:
+    """A property of each step or period."""
+    first, edges = horizon.run_start(grain), _edges(horizon, grain)
+    properties = {
+        "start": lambda: horizon.offsets(grain)[:-1],
+        "end": lambda: horizon.offsets(grain)[1:],
+        "length": lambda: horizon.lengths(grain),
+        "elapsed": lambda: edges[:-1] - edges[first],
+        "first": lambda: first == np.arange(len(first)),
+        "last": lambda: horizon.ends_run(grain),
+    }
+    values = np.asarray(properties[name](), dtype=float)
+    return values if np.ptp(values) else values[:1]
+
+
+def has_history(horizon: Horizon, size: int, lag: tuple[int, int]) -> Affine | None:
+    """Where so many earlier periods and steps are known; None if that is everywhere."""
+    if lag == (0, 0):
+        return None
+    grain = Grain.STEP if lag[1] else Grain.PERIOD
+    known = horizon.cell_of(grain, Grain.PERIOD) >= lag[0]
+    known &= np.arange(horizon.count(grain)) - horizon.run_start(grain) >= lag[1]
+    return data(horizon, np.tile(known, (size, 1)), grain)
+
+
+def previous(x: Affine) -> Affine:
+    """Zero where there is no step before."""
+    last = x.horizon.ends_run(x.grain)
+
+    def shift(terms: Terms) -> Terms:
+        keep = ~last[terms.cells % x.steps]
+        return terms.select(keep, terms.cells[keep] + 1)
+
+    return x.move(x.grain, shift)
+
+
+def coarsen(x: Affine, grain: Grain) -> Affine:
+    """The sum over each cell of a coarser grain."""
+    target, steps = x.horizon.cell_of(x.grain, grain), x.horizon.count(grain)
+    return x.move(
+        grain, lambda terms: replace(terms, cells=terms.cells // x.steps * steps + target[terms.cells % x.steps])
+    )
+
+
+def window(x: Affine, duration: Floats) -> Affine:
+    """Each cell's value counts in every cell that starts less than its `duration` after it."""
+    edges, run_end = _edges(x.horizon, x.grain), _run_end(x)
+
+    def spread(terms: Terms) -> Terms:
+        step = terms.cells % x.steps
+        end = np.searchsorted(edges, edges[step] + x.at_cells(duration, terms.cells)[:, 0] - _MOMENT)
+        counts = np.maximum(np.minimum(end, run_end[step]) - step, 0)
+        check_size(counts.sum() * terms.factors.shape[1])
+        return terms.select(*ranges(terms.cells, counts))
+
+    return x.move(x.grain, spread)
+
+
+def delay(x: Affine, duration: Floats, initial: Affine) -> Affine:
+    """A rate as it arrives after `duration`, shared among the cells that it overlaps; `initial` arrives before."""
+    edges, run_end = _edges(x.horizon, x.grain), _run_end(x)
+
+    def spread(terms: Terms) -> Terms:
+        step, lag = terms.cells % x.steps, x.at_cells(duration, terms.cells)[:, 0]
+        begin, end = edges[step] + lag, edges[step + 1] + lag
+        first = np.searchsorted(edges, begin + _MOMENT) - 1
+        last = np.minimum(np.searchsorted(edges, end - _MOMENT), run_end[step])
+        which, target = ranges(first, np.maximum(last - first, 0))
+        overlap = np.minimum(end[which], edges[target + 1]) - np.maximum(begin[which], edges[target])
+        moved = terms.select(which, (terms.cells - step)[which] + target)
+        return moved.scaled((overlap / np.diff(edges)[target])[:, None])
+
+    elapsed = edges[:-1] - edges[x.horizon.run_start(x.grain)]
+    before = np.clip((duration[:, :, 0] - elapsed) / np.diff(edges), 0, 1)
+    return x.move(x.grain, spread) + initial * data(x.horizon, before, x.grain)
+
+
+def _edges(horizon: Horizon, grain: Grain) -> Floats:
+    """Periods keep to the calendar; the steps within them to the time that really passes."""
+    if horizon.count(grain) == horizon.count(Grain.PERIOD):
+        return horizon.offsets(grain)
+    return np.r_[0, np.cumsum(horizon.lengths(grain))]
+
+
+def _run_end(x: Affine) -> Ints:
+    run = x.horizon.run_of(x.grain)
+    return np.searchsorted(run, run, side="right")
