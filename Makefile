@@ -1,0 +1,32 @@
+# Every target sets up .venv first, so each works on a fresh checkout.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint bench docs
+
+demo: $(VENV)/installed
+	$(BIN)/msched solve examples/first_plan.msched
+
+test: $(VENV)/installed
+	$(BIN)/pytest -n 2 --dist worksteal
+
+# mypy does not follow package-dir, so it is shown the folders as they are laid out once installed.
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(VENV)/typed/msched && mkdir -p $(VENV)/typed/msched
+	cp -R msched/. api backends cli dsl examples stdlib $(VENV)/typed/msched
+	cd $(VENV)/typed && $(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" -p msched
+
+bench: $(VENV)/installed
+	$(BIN)/pytest benchmarks
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/make_library.py
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
