@@ -31,6 +31,7 @@ class Evaluator:
     def __init__(self, dataset: Dataset, outcomes: Outcomes, linearizer: Linearizer):
         self.dataset, self.outcomes, self.linearizer = dataset, outcomes, linearizer
         self.horizon, self.builder = dataset.horizon, linearizer.builder
+        self.probabilities = linearizer.builder.probabilities
         self.members: dict[m.Member, Affine] = {}
         self.frames: dict[m.Scope, Frame] = {}
         self._indexes: dict[m.Scope, KeyIndex] = {}

@@ -1,7 +1,6 @@
 """What each operator and function does to data and to variables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
@@ -10,12 +9,12 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats
 from ..checking.model import Aggregate, Kind, Term
-from ..compiled.problem import Domain, Stage
 from ..faults import InputError
 from ..grain import Grain
 from ..units import ONE
-from . import timeline
+from . import expectation, timeline
 from .affine import Affine, stack
+from .application import Application
 from .frames import Frame
 from .reductions import reduce_points
 
@@ -23,38 +22,6 @@ if TYPE_CHECKING:
     from .evaluator import Evaluator
 
 _TIE = 1e-9
-
-
-@dataclass(frozen=True)
-class Application:
-    evaluator: "Evaluator"
-    term: Term
-    frame: Frame
-
-    def part(self, position: int = 0) -> Affine:
-        return self.evaluator.value(self.term.parts[position], self.frame)
-
-    def timed_part(self) -> Affine:
-        return self.part().lift(self.term.parts[0].grain)
-
-    def parts(self) -> list[Affine]:
-        return [self.part(position) for position in range(len(self.term.parts))]
-
-    def data(self, position: int = 0) -> Affine:
-        if (value := self.part(position)).terms:
-            text = " ".join(self.term.span.text.split())
-            repair = "use sums, products, powers, abs, min and max of variables; for a condition, write when"
-            raise InputError(f"{text[:60]} cannot be part of a row or a cost, as it is applied to a variable", repair)
-        return value
-
-    def duration(self, grain: Grain) -> Floats:
-        evaluator, term = self.evaluator, self.term.parts[1]
-        value = evaluator.require_given(self.frame.apply_mask(evaluator.certain(term, self.frame)), term, self.frame)
-        if (negative := (value.constant < 0).any(axis=(1, 2))).any():
-            raise evaluator.fault(
-                self.frame, int(negative.argmax()), term, f"{term.span.text} is negative", "correct it"
-            )
-        return value.lift(grain).constant
 
 
 def apply_function(evaluator: "Evaluator", term: Term, name: str, frame: Frame) -> Affine:
@@ -198,31 +165,6 @@ def _previous(call: Application) -> Affine:
     return earlier + call.part(1).where(call.evaluator.constant(np.tile(first, (call.frame.size, 1)), earlier.grain))
 
 
-def _expected(call: Application) -> Affine:
-    builder, value = call.evaluator.builder, call.part()
-    if len(builder.probabilities) == 1 or all(
-        (builder.stage[part.columns] == Stage.PLAN).all() for part in value.terms
-    ):
-        return value.mean(builder.probabilities)
-    flat, unit = value.flatten().merged(), call.term.type.unit
-    origin, cells = call.evaluator.origin(call.frame, value.grain, "expected"), np.arange(flat.size)
-    mean = builder.add_columns(origin, cells, *builder.range_of(flat), Domain.CONTINUOUS, Stage.PLAN, unit)
-    builder.add_rows(origin, cells, flat - mean, "==", unit, pooled=True)
-    return mean.unflatten(value.grain)
-
-
-def _cvar(call: Application) -> Affine:
-    if (value := call.part()).terms:
-        raise InputError(
-            "cvar can only be added to an objective that is minimized", "write minimize cost + cvar(cost, 95 %)"
-        )
-    order = np.argsort(-value.constant, axis=2)
-    weights = (call.evaluator.builder.probabilities if value.is_uncertain else np.ones(1))[order]
-    tail = 1 - call.part(1).constant
-    shares = np.clip(tail - (np.cumsum(weights, axis=2) - weights), 0, weights) / tail
-    return value.with_parts((np.take_along_axis(value.constant, order, axis=2) * shares).sum(axis=2, keepdims=True))
-
-
 def _in_loop(call: Application) -> Affine:
     from scipy.sparse.csgraph import connected_components
 
@@ -268,8 +210,8 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "delay": lambda call: timeline.delay(call.timed_part(), call.duration(call.term.grain), call.part(2)),
     "cumulative": lambda call: timeline.window(call.timed_part(), np.full((call.frame.size, 1, 1), np.inf)),
     "period_sum": lambda call: timeline.coarsen(call.part().lift(Grain.STEP), Grain.PERIOD),
-    "expected": _expected,
-    "cvar": _cvar,
+    "expected": expectation.expected,
+    "cvar": expectation.cvar,
     "in_loop": _in_loop,
     "cost": lambda call: call.evaluator.total_cost().take(np.zeros(call.frame.size, dtype=np.int64)),
 }

@@ -1,5 +1,6 @@
 """The last pass: from a dataset to a problem, keeping what is needed to read its solution."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,8 +36,11 @@ class Lowered:
         return self.evaluator.dataset
 
 
-def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog) -> Lowered:
-    """Raises StudyError if the log holds any fault, from this pass or an earlier one."""
+def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping[str, float] | None = None) -> Lowered:
+    """Raises StudyError if the log holds any fault, from this pass or an earlier one.
+
+    `levels` stand in for the probabilities of chance constraints, by name; at 0, one is measured but not enforced.
+    """
     model = dataset.model
     linearizer = Linearizer(Builder(dataset.horizon, scenarios.probabilities, dataset.currency))
     evaluator = Evaluator(dataset, scenarios, linearizer)
@@ -59,7 +63,7 @@ def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog) -> Lowered:
     chances = []
     for chance in model.rules_of(m.Chance):
         with log.at(chance.span), evaluator.statement(chance.full_name, chance.span, chance.doc):
-            chances += lower_chance(evaluator, chance, scenarios)
+            chances += lower_chance(evaluator, chance, scenarios, levels or {})
     stated = next(iter(model.rules_of(m.Objective)), None)
     objective = evaluator.constant(np.zeros(1))
     with log.at(stated.span if stated else None):

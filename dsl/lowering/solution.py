@@ -1,22 +1,26 @@
 """Reads a solution in the study's own terms: the same evaluation, with numbers in place of variables."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checking import model as m
 from ..compiled.layout import Layout
+from ..data.scenarios import Scenarios
 from .affine import Affine
 from .evaluator import Evaluator
 from .frames import Frame
-from .lowered import Lowered
+
+if TYPE_CHECKING:
+    from .lowered import Lowered
 
 
 class Solution(Evaluator):
     """`x` and `find_duals()` follow the layout. A dual is per scenario, not weighted by its probability."""
 
-    def __init__(self, lowered: Lowered, layout: Layout, x: Floats, find_duals: Callable[[], Floats | None]):
+    def __init__(self, lowered: "Lowered", layout: Layout, x: Floats, find_duals: Callable[[], Floats | None]):
         super().__init__(lowered.dataset, lowered.scenarios, lowered.evaluator.linearizer)
         self.lowered, self.layout, self.x, self.find_duals = lowered, layout, x, find_duals
         self.frames = lowered.evaluator.frames
@@ -48,3 +52,23 @@ class Solution(Evaluator):
             return self.constant(np.full(group.origin.size, np.nan))
         values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) / group.factor
         return self.constant(values[:, None, :]).sum_into(group.cells, cells).unflatten(group.origin.grain)
+
+
+class NeedsOperation(Exception):
+    """The value depends on how each scenario is operated, which only a solve can tell."""
+
+
+class Resampled(Evaluator):
+    """A solution's plan under other scenarios."""
+
+    def __init__(self, solution: Solution, scenarios: Scenarios):
+        super().__init__(solution.dataset, scenarios, solution.linearizer)
+        self.solution, self.frames, self.probabilities = solution, solution.frames, scenarios.probabilities
+
+    def variable(self, member: m.Member, frame: Frame) -> Affine:
+        if member.node.keyword == "var":
+            raise NeedsOperation
+        return self.solution.member(member)
+
+    def range_of(self, term: m.Term, frame: Frame) -> tuple[Affine, Affine]:
+        return self.solution.range_of(term, frame)

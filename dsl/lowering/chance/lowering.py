@@ -1,8 +1,75 @@
-from ...faults import InputError
+"""Picks the reformulation of a chance constraint from what stands inside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checking.model import Chance
+from ...data.scenarios import Scenarios
+from ...faults import InputError, Span
+from ..evaluator import Evaluator
+from . import counted, normal, sampled
+from .promise import NotThisForm, Promises, Reformulation
+from .worlds import Randomness
 
 
-class LoweredChance: ...
+@dataclass(frozen=True, eq=False)
+class LoweredChance:
+    """A chance constraint for one instance: `point` of the promises' frame. `level` is as the study states it."""
+
+    name: str
+    span: Span
+    level: float
+    promises: Promises
+    point: int
+    reformulation: Reformulation
+
+    @property
+    def form(self) -> str:
+        return self.reformulation.form
 
 
-def lower_chance(e, c, s):
-    raise InputError("not yet")
+def lower_chance(
+    study: Evaluator, rule: Chance, scenarios: Scenarios, levels: Mapping[str, float]
+) -> list[LoweredChance]:
+    """`levels` stand in for the stated ones, by name. At level 0 a constraint is measured but not enforced."""
+    frame = study.frame(rule.scope)
+    if not frame.size:
+        return []
+    if frame.mask:
+        raise InputError("a chance constraint cannot stand under an if that varies with time", "put the if inside it")
+    stated = study.fixed(rule.level, frame)
+    if not (valid := (stated > 0) & (stated <= 1)).all():
+        problem = f"the probability of {rule.name} is {stated[valid.argmin()]:g}"
+        raise study.fault(
+            frame, int(valid.argmin()), rule.level, problem, "give more than 0 % and at most 100 %, as in 95 %"
+        )
+    labels = [study.origin(frame, rule.level.grain).labels(point) for point in range(frame.size)]
+    names = [f"{rule.full_name}[{', '.join(own)}]" if own else rule.full_name for own in labels]
+    enforced = np.array([levels.get(name, level) for name, level in zip(names, stated, strict=True)])
+    promises = Promises(rule, frame, enforced, study.horizon.count(Promises.grain_of(rule)))
+    found = _reformulate(study, promises, scenarios)
+    return [LoweredChance(name, rule.span, round(stated[k], 12), promises, k, found) for k, name in enumerate(names)]
+
+
+def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> Reformulation:
+    randomness, asked, reasons = Randomness(study.dataset), promises.rule.form, []
+    forms = [
+        lambda: counted.reformulate(study, promises, randomness),
+        lambda: normal.reformulate(study, promises, randomness, scenarios),
+    ]
+    for form in {"samples": [], "safe": forms[:1]}.get(asked, forms):
+        try:
+            return form()
+        except NotThisForm as reason:
+            reasons.append(str(reason))
+    if asked == "safe":
+        raise InputError(f"{promises.rule.name} has no safe approximation: {reasons[0]}", "remove using safe")
+    try:
+        return sampled.reformulate(study, promises)
+    except InputError as error:
+        if "sampled" in error.problem and reasons:
+            reason = next((reason for reason in reasons if "neither" not in reason), reasons[0])
+            error.problem += f", since {promises.rule.name} has no exact form: {reason}"
+        raise

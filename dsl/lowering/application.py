@@ -1,0 +1,46 @@
+"""One call of a function in an equation, and its arguments."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..arrays import Floats
+from ..checking.model import Term
+from ..faults import InputError
+from ..grain import Grain
+from .affine import Affine
+from .frames import Frame
+
+if TYPE_CHECKING:
+    from .evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class Application:
+    evaluator: "Evaluator"
+    term: Term
+    frame: Frame
+
+    def part(self, position: int = 0) -> Affine:
+        return self.evaluator.value(self.term.parts[position], self.frame)
+
+    def timed_part(self) -> Affine:
+        return self.part().lift(self.term.parts[0].grain)
+
+    def parts(self) -> list[Affine]:
+        return [self.part(position) for position in range(len(self.term.parts))]
+
+    def data(self, position: int = 0) -> Affine:
+        if (value := self.part(position)).terms:
+            text = " ".join(self.term.span.text.split())
+            repair = "use sums, products, powers, abs, min and max of variables; for a condition, write when"
+            raise InputError(f"{text[:60]} cannot be part of a row or a cost, as it is applied to a variable", repair)
+        return value
+
+    def duration(self, grain: Grain) -> Floats:
+        evaluator, term = self.evaluator, self.term.parts[1]
+        value = evaluator.require_given(self.frame.apply_mask(evaluator.certain(term, self.frame)), term, self.frame)
+        if (negative := (value.constant < 0).any(axis=(1, 2))).any():
+            raise evaluator.fault(
+                self.frame, int(negative.argmax()), term, f"{term.span.text} is negative", "correct it"
+            )
+        return value.lift(grain).constant
