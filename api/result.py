@@ -1,6 +1,7 @@
 """What a solve gives back."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
+    from .charts.canvas import Figure
+
 
 class Result:
     """`status` is optimal, feasible, infeasible, unbounded or stopped. Only the first two have a plan.
@@ -37,13 +40,8 @@ class Result:
         warnings: list[Fault],
         seconds: float,
     ):
-        self._lowered, self._run, self._solution, self._conflict, self._warnings = (
-            lowered,
-            run,
-            solution,
-            conflict,
-            warnings,
-        )
+        self._lowered, self._run, self._solution = lowered, run, solution
+        self._conflict, self._warnings = conflict, warnings
         search, sign = run.search, objective_scale(lowered.objective)
         self.status: str = run.verdict
         self.objective = sign * search.objective + 0.0 if solution else None
@@ -55,18 +53,42 @@ class Result:
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective}, gap={self.gap})"
 
+    def _repr_html_(self) -> str:
+        from .report.page import notebook_html
+
+        return notebook_html(self)
+
     @cached_property
     def _entries(self) -> list[Entry]:
         return entries_of(self._solution) if self._solution else []
 
     @property
-    def _rows(self) -> list[dict[str, Any]]:
+    def _all_rows(self) -> list[dict[str, Any]]:
+        """A work that the plan leaves out has no dates."""
         return [
-            {"task": entry.work.instance.name, "asset": asset.name, "start": entry.start, "end": entry.end}
+            {"task": entry.work.instance.name, "asset": asset, "start": entry.start, "end": entry.end}
             for entry in self._entries
-            for asset in entry.work.assets
-            if entry.start
+            for asset in [asset.name for asset in entry.work.assets] or [""]
         ]
+
+    @property
+    def _rows(self) -> list[dict[str, Any]]:
+        return [row for row in self._all_rows if row["start"]]
+
+    @property
+    def _source(self):
+        return self._lowered.dataset.model.statements[-1].span.source
+
+    @property
+    def _title(self) -> str:
+        """The name of the study's file or, if that is just "study", of its folder."""
+        source = self._source
+        stem = "study" if source.name == "<text>" else Path(source.name).stem
+        return (
+            source.folder.resolve().name
+            if source.name.endswith("study.msched") and source.folder and stem == "study"
+            else stem
+        )
 
     @property
     def schedule(self) -> "pandas.DataFrame":
@@ -134,6 +156,13 @@ class Result:
 
         with as_study_errors():
             return array_of(self._plan(), name)
+
+    def plot(self, name: str | None = None, instances: Sequence[str] | None = None) -> "Figure":
+        """The schedule or, given a name such as "Generator.p", its values for all instances or for some."""
+        from .report.plotting import plot
+
+        with as_study_errors():
+            return plot(self._plan(), self._entries, name, instances)
 
     def summary(self) -> dict[str, Any]:
         """The object that `msched solve --json` prints."""

@@ -2,23 +2,34 @@
 
 import csv
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .arrays import dataset_of
-from .writing import write_files
+from .calendar_file import write_calendar
+from .report.page import write_report
+from .workbook_file import write_workbook
+from .writing import FORMAT_VERSION, write_files
 
 if TYPE_CHECKING:
     from .result import Result
 
-FORMAT_VERSION = 1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_LEAST_VALUES_TO_COMPRESS = 10_000
 
 
 def write_result(result: "Result", folder: Path) -> None:
     result._plan()
-    writers = {"schedule.csv": _write_schedule, "summary.json": _write_summary, "results.nc": _write_arrays}
-    write_files(folder, {name: lambda path, write=write: write(result, path) for name, write in writers.items()})  # type: ignore[misc]
+    writers = {
+        "schedule.csv": _write_schedule,
+        "schedule.xlsx": write_workbook,
+        "schedule.ics": write_calendar,
+        "summary.json": _write_summary,
+        "results.nc": _write_arrays,
+        "report.html": write_report,
+    }
+    write_files(folder, {name: partial(write, result) for name, write in writers.items()})
 
 
 def as_cell_text(name: str) -> str:
@@ -30,8 +41,8 @@ def _write_schedule(result: "Result", path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["task", "asset", "start", "end", "format_version"])
-        for row in result._rows:
-            dates = row["start"].isoformat(), row["end"].isoformat()
+        for row in result._all_rows:
+            dates = (row[key].isoformat() if row[key] else "" for key in ("start", "end"))
             writer.writerow([as_cell_text(row["task"]), as_cell_text(row["asset"]), *dates, FORMAT_VERSION])
 
 
@@ -46,4 +57,10 @@ def _write_arrays(result: "Result", path: Path) -> None:
     arrays.attrs = {"format_version": FORMAT_VERSION, "status": result.status, "objective": result.objective}
     if solution.horizon.zone:
         arrays.attrs |= {"time_labels": "UTC", "timezone": str(solution.horizon.zone)}
-    arrays.to_netcdf(path.absolute(), engine="netcdf4")
+    large = (name for name, array in arrays.items() if array.size >= _LEAST_VALUES_TO_COMPRESS)
+    encoding = {name: {"zlib": True, "complevel": 1, "shuffle": False} for name in large}
+    try:
+        arrays.to_netcdf(path.absolute(), engine="netcdf4", encoding=encoding)
+    except RuntimeError as error:
+        # This is how the netCDF library reports a full disk.
+        raise OSError(str(error)) from None

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ..dsl.faults import InputError
 
+FORMAT_VERSION = 1
+
 
 def check_folder(folder: Path) -> None:
     """Finds out before a long solve that its results could not be kept."""

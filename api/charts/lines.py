@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsl.arrays import Floats
+from ...dsl.arrays import Floats, Mask
 from ..wording import amount
 from .axes import Axis, number_axis
 from .canvas import ALARM, FULL_WIDTH, MUTED, PALETTE, Canvas, Figure, Key, text_width
@@ -75,8 +75,9 @@ class _Plot:
         return self.canvas.finish(self.canvas.legend(keys, self.left - 3, end) + 2)
 
 
-def _unbroken(values: Floats) -> Iterator[tuple[int, int]]:
-    changes = np.flatnonzero(np.diff(np.r_[False, np.isfinite(values), False])).tolist()
+def unbroken(present: Mask) -> Iterator[tuple[int, int]]:
+    """The start and the end of each run of true values."""
+    changes = np.flatnonzero(np.diff(np.r_[False, present, False])).tolist()
     return zip(changes[::2], changes[1::2], strict=True)
 
 
@@ -99,12 +100,14 @@ def stair_chart(
             low, high = trace.area
             path = "".join(
                 f"M{plot.stairs(edges[a : b + 1], high[a:b])}L{plot.stairs(edges[a : b + 1][::-1], low[a:b][::-1])}Z"
-                for a, b in _unbroken(high - low)
+                for a, b in unbroken(np.isfinite(high - low))
             )
             plot.canvas.add("path", trace.label, d=path, fill=trace.colour, fill_opacity=trace.opacity)
     for trace in traces:
         if trace.line is not None:
-            path = "".join(f"M{plot.stairs(edges[a : b + 1], trace.line[a:b])}" for a, b in _unbroken(trace.line))
+            path = "".join(
+                f"M{plot.stairs(edges[a : b + 1], trace.line[a:b])}" for a, b in unbroken(np.isfinite(trace.line))
+            )
             pen = {"stroke": trace.colour, "stroke_width": 1.8 if len(edges) < 200 else 1.1}
             plot.canvas.add("path", trace.label, d=path, fill="none", stroke_dasharray=trace.dashes, **pen)
     return plot.finish(list(dict.fromkeys(trace.key for trace in traces if trace.label)))
@@ -121,7 +124,7 @@ def line_chart(x: Sequence[float] | Sequence[str], y: Sequence[float | None], x_
         axis = number_axis(places, x_title, intervals=min(8, max(1, len(x) - 1)))
     order, values = np.argsort(places), np.array(y, dtype=float)
     plot = _Plot(f"{y_title} by {x_title}", axis, number_axis(values, y_title), FULL_WIDTH)
-    for first, last in _unbroken(values[order]):
+    for first, last in unbroken(np.isfinite(values[order])):
         corners = " ".join(f"{plot.x(places[k]):g},{plot.y(values[k]):g}" for k in order[first:last])
         plot.canvas.add("polyline", points=corners, fill="none", stroke=PALETTE[0], stroke_width=2)
     for place, label, value in zip(places, labels, values, strict=True):

@@ -1,0 +1,92 @@
+"""Fills the templates: the whole report, and the short form for a notebook."""
+
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from ...dsl.data.horizon import show_date
+from ...dsl.faults import Fault
+from ...dsl.grain import Grain
+from ...dsl.lowering.objective import objective_scale
+from ...dsl.units import spell
+from ..wording import VERDICTS, amount, counted, duration, percent
+from ..writing import FORMAT_VERSION
+from .gantt import gantt_of
+from .operation import operation_sections
+from .outcome import convergence_panel, failure_panel, spread_panel
+from .readings import Reader
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"amount": amount, "percent": percent, "counted": counted, "place": _place}
+    return environment
+
+
+def _place(fault: Fault) -> str:
+    """Without its folder, which means nothing to the report's readers."""
+    return f"{Path(fault.span.source.name).name}, line {fault.span.line}" if fault.span else ""
+
+
+def _essentials(result: "Result") -> dict[str, Any]:
+    lowered, summary = result._lowered, result.summary()
+    name, unit = "Expected cost" if "spread" in summary else "Total cost", lowered.dataset.currency
+    if stated := lowered.objective:
+        name = f"Objective, {'maximised' if stated.maximizes else 'minimised'}"
+        unit = spell(stated.value.type.unit, unit)
+    return {
+        "summary": summary,
+        "verdict": VERDICTS[result.status],
+        "objective_name": name,
+        "unit": "" if unit == "1" else unit,
+        "gantt": gantt_of(lowered, result._entries),
+        "costs": sorted(((k, v) for k, v in result.costs.items() if amount(v) != "0"), key=lambda cost: -abs(cost[1])),
+        "warnings": result._warnings,
+        "conflict": result._conflict,
+    }
+
+
+def notebook_html(result: "Result") -> str:
+    return _templates().get_template("notebook.jinja").render(_essentials(result))
+
+
+def _horizon_line(result: "Result") -> str:
+    horizon, scenarios = result._lowered.dataset.horizon, len(result._lowered.scenarios)
+    start, end = (show_date(horizon.moment(edge)) for edge in horizon.edges(Grain.FIXED))
+    lengths = horizon.lengths(Grain.STEP)
+    steps = counted(len(lengths), "step") + (f" of {duration(lengths[0])}" if lengths.min() == lengths.max() else "")
+    parts = [f"{start} until {end}", horizon.zone, steps, counted(scenarios, "scenario") if scenarios > 1 else ""]
+    return " · ".join(str(part) for part in parts if part)
+
+
+def write_report(result: "Result", path: Path) -> None:
+    lowered, solution, essentials = result._lowered, result._plan(), _essentials(result)
+    reader, first_line = Reader(solution), result._source.lines[0]
+    costs, history = solution.total_cost().constant.ravel(), result._run.search.history
+    page = _templates().get_template("report.jinja")
+    text = page.render(
+        essentials,
+        title=result._title,
+        description=first_line.lstrip("# ") if first_line.startswith("#") else "",
+        horizon=_horizon_line(result),
+        sections=operation_sections(reader),
+        failures=failure_panel(reader),
+        spread=spread_panel(costs, reader.probabilities, lowered.dataset.currency),
+        convergence=convergence_panel(history, objective_scale(lowered.objective), essentials["unit"]),
+        format_version=FORMAT_VERSION,
+        written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+    )
+    path.write_text(text, encoding="utf-8")
