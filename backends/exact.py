@@ -22,7 +22,9 @@ def solve_exactly(model: FlatModel, solver: Solver, request: Request) -> Answer:
     if not model.curves or solver.takes(model.curves):
         return _solve_whole(model, solver, request)
     if not all(curve.is_convex for curve in model.curves):
-        raise SolverError("the study has a nonconvex row or cost, which this solver cannot take")
+        from .nonconvex.solving import solve_nonconvex
+
+        return solve_nonconvex(model, solver, request, _solve_whole)
     return _outer_approximation(model, solver, request)
 
 

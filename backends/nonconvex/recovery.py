@@ -1,0 +1,144 @@
+"""From a relaxed point to one on the curves: its integers are kept, and successive linear programs do the rest."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ..solvers.protocol import Answer, Request, Solver, SolverError, Status
+from ..tangents import missing_tangents, with_first_tangents
+from ..verification import TOLERANCE, excess, satisfies, snapped
+from .disjunction import sparse_rows
+from .parts import assemble, split
+from .terms import Terms
+
+_MOST_STEPS = 60
+_STEPS_TO_IMPROVE = 25
+_MOST_SETBACKS = 3
+_ACCURACY = TOLERANCE / 50
+
+
+@dataclass(frozen=True, eq=False)
+class Recovered:
+    """If it is not exact, `x` is as near as the search came.
+
+    `prices` says, at each result's column, what leaving its curve is worth: infinite if it stands in a plan's way.
+    """
+
+    x: Floats
+    is_exact: bool
+    prices: Floats
+
+
+def recover(model: FlatModel, start: Floats, solver: Solver, request: Request) -> Recovered:
+    parts, found = split(model.fixing(model.integer, np.round(start[model.integer]))), []
+    for part in parts:
+        point = start[part.columns]
+        if part.model.curves:
+            found.append(_Descent(part.model, solver, request).run(point))
+        else:
+            x = solver.solve(part.model, request).x if (part.model.lower < part.model.upper).any() else part.model.lower
+            found.append(Recovered(point if x is None else x, x is not None, 0 * point))
+    x = snapped(model, assemble(parts, [part.x for part in found]))
+    is_exact = all(part.is_exact for part in found) and satisfies(model, x, TOLERANCE / 2)
+    return Recovered(x, is_exact, assemble(parts, [part.prices for part in found]))
+
+
+def linearised(model: FlatModel, terms: Terms, x: Floats) -> FlatModel:
+    """With a row for each term's tangent at `x`, and last a column each for lying above and below it."""
+    width, count, rows = len(model.lower), len(terms), np.arange(len(terms))
+    slope, across, intercept = terms.tangent(x[terms.argument], x[terms.other])
+    scale = 1 / np.sqrt(np.maximum(np.maximum(np.abs(slope), np.abs(across)), 1))
+    size = terms.size(model.lower, model.upper)
+    entries = [(rows, terms.result, scale), (rows, terms.argument, -slope * scale), (rows, terms.other, -across * scale)]
+    entries += [(rows, width + rows, -size * scale), (rows, width + count + rows, size * scale)]
+    wide = model.with_columns(*np.zeros((3, 2 * count)))
+    return wide.with_rows(sparse_rows(width + 2 * count, intercept * scale, intercept * scale, *entries))
+
+
+class _Descent:
+    """Each argument may move only so far, and half as far once it turns back.
+
+    Moving has a small price, which keeps indifferent arguments still. Raising it at the end leaves Newton's method.
+    """
+
+    def __init__(self, model: FlatModel, solver: Solver, request: Request):
+        self.model, self.solver, self.request = model, solver, request
+        terms = Terms.of(model.curves)
+        self.terms, self.inputs = terms.select(~terms.is_convex), terms.inputs
+        self.span = np.maximum((model.upper - model.lower)[self.inputs], 1e-6)
+        self.radius, self.size = 0.5 * self.span, self.terms.size(model.lower, model.upper)
+        self.linear, self.basis = with_first_tangents(model), None
+
+    def run(self, x: Floats) -> Recovered:
+        model, inputs = self.model, self.inputs
+        x = np.clip(x, model.lower, model.upper)
+        enough = max(self.request.gap / 30, 1e-9) * abs(model.value(x)) + 1e-7
+        toll = np.maximum(enough / max(len(inputs), 1) / self.span, 1e-6)
+        best, prices, is_ending = None, np.zeros(len(x)), False
+        setbacks, least_miss, last_move = 0, math.inf, np.zeros(len(inputs))
+        for count in range(_MOST_STEPS):
+            answer = self._step(x, toll)
+            if is_blocked := answer.x is None:
+                self.radius = np.minimum(np.maximum(2 * self.radius, 0.02 * self.span), self.span)
+                answer = self._step(x, None)
+            if answer.x is None:
+                break
+            if not is_ending or (is_blocked and best is None):
+                prices[self.terms.result] = self._prices(answer, x, is_blocked)
+            point, x = x, answer.x[: len(x)]
+            move, exact = (x - point)[inputs], snapped(model, x)
+            self.radius = np.where(move * last_move < 0, 0.5 * np.minimum(self.radius, np.abs(move) + np.abs(last_move)), self.radius)
+            last_move = np.where(np.abs(move) > 1e-9 * self.span, move, last_move)
+            if tangents := missing_tangents(model, x):
+                self.linear = self.linear.with_rows(tangents)
+            if is_blocked:
+                miss = float(np.sum(np.abs(self.terms.excess(x)) / self.size))
+                setbacks, least_miss = setbacks + (miss > 0.9 * least_miss), min(miss, least_miss)
+                if setbacks >= _MOST_SETBACKS:
+                    break
+                continue
+            is_still = abs(model.value(exact) - model.value(point)) <= enough
+            is_ending |= (is_still and count > 0) or count >= _STEPS_TO_IMPROVE
+            if self._holds(exact, _ACCURACY if count < _MOST_STEPS - 10 else TOLERANCE / 4):
+                best = exact if best is None or model.value(exact) < model.value(best) else best
+                if is_still or is_ending:
+                    break
+            if is_ending:
+                toll, self.radius = np.minimum(30 * toll, 1e9), np.maximum(self.radius, 1e-3 * self.span)
+        return Recovered(x if best is None else best, best is not None, prices)
+
+    def _holds(self, x: Floats, tolerance: float) -> bool:
+        outside = excess(x, np.abs(x), self.model.lower, self.model.upper)
+        return outside.max() <= tolerance and satisfies(self.model, x, tolerance)
+
+    def _step(self, x: Floats, toll: Floats | None) -> Answer:
+        """Without a toll, it only comes as near to the tangents as it can."""
+        model, inputs, rows = linearised(self.linear, self.terms, x), self.inputs, np.arange(len(self.inputs))
+        width = len(model.lower)
+        if toll is None:
+            misses = np.arange(width) >= len(x)
+            model = replace(model, upper=np.where(misses, np.inf, model.upper), cost=1e3 * misses, offset=0.0)
+            toll = 1e-2 / self.span
+        model = model.with_columns(np.zeros(2 * len(rows)), np.tile(self.radius, 2), np.tile(toll, 2))
+        moves = (rows, inputs, 1.0), (rows, width + rows, -1.0), (rows, width + len(rows) + rows, 1.0)
+        model = model.with_rows(sparse_rows(len(model.lower), x[inputs], x[inputs], *moves))
+        try:
+            session = self.solver.open(model)
+            if self.basis is not None:
+                session.restore(self.basis)
+            answer = session.solve(self.request)
+        except SolverError:
+            # Tangents can be nearly dependent. Giving up one local search proves nothing, and so does no harm.
+            return Answer(Status.STOPPED)
+        self.basis = session.basis() if answer.x is not None else self.basis
+        return answer
+
+    def _prices(self, answer: Answer, x: Floats, is_blocked: bool) -> Floats:
+        """From the reduced costs of the columns for lying above a tangent."""
+        if answer.reduced_costs is None:
+            return np.ones(len(self.terms))
+        above = answer.reduced_costs[len(x) : len(x) + len(self.terms)]
+        return np.where(np.abs(above - 1e3) > 1, np.inf, 0) if is_blocked else np.abs(above) / self.size

@@ -1,0 +1,87 @@
+"""A relaxation of the curves that grows tighter where it is asked to."""
+
+import numpy as np
+
+from ...dsl.arrays import Floats, Mask
+from ...dsl.compiled.flat import FlatModel
+from .disjunction import Disjunction
+from .envelopes import Pieces, enclose, touching_range
+from .terms import Terms
+
+_ON_CURVE = 2e-8
+# A cut nearer than this share to the end of a piece would gain next to nothing.
+_MARGIN = 0.02
+_NARROWEST = 1e-5
+_FEW_TERMS = 600
+
+
+class Relaxation:
+    def __init__(self, model: FlatModel):
+        self.model, self.terms = model, Terms.of(model.curves)
+        self.pieces = self._whole = Pieces.whole(self.terms, model.lower, model.upper)
+        self._marks = np.empty(0, dtype=np.int64), np.empty(0)
+        self._size = self.terms.size(model.lower, model.upper)
+
+    def build(self) -> Disjunction:
+        planes = enclose(self.terms, self.pieces, 7 if len(self.terms) <= _FEW_TERMS else 4, self._marks)
+        return Disjunction.of(self.model, self.terms, self.pieces, planes)
+
+    def errors(self, x: Floats) -> Floats:
+        """How far each term is off its curve, as a share of its size; zero within the solver's tolerance."""
+        errors = np.abs(self.terms.excess(x)) / self._size
+        return np.where(errors > _ON_CURVE, errors, 0)
+
+    def add_tangents(self, x: Floats, chosen: Mask) -> None:
+        terms, points = self._marks
+        self._marks = np.r_[terms, np.flatnonzero(chosen)], np.r_[points, x[self.terms.argument[chosen]]]
+
+    def is_cut_by_tangent(self, x: Floats) -> Mask:
+        terms, point, above = self.terms, x[self.terms.argument], self.terms.excess(x)
+        held = self.pieces.holding(self._points(x))
+        low, high = self.pieces.low[held, 0], self.pieces.high[held, 0]
+        found = np.zeros(len(terms), dtype=bool)
+        for side in (1.0, -1.0):
+            first, last = touching_range(terms, low, high, side)
+            found |= (side * above < 0) & (first <= point) & (point <= last)
+        return found & (self.errors(x) > 0)
+
+    def split_at_zero(self, chosen: Mask) -> Mask:
+        """Gives odd terms a binary for their sign. Returns those that lacked one."""
+        pieces = self.pieces
+        margin = 1e-3 * (pieces.high[:, 0] - pieces.low[:, 0])
+        crossing = (chosen & self.terms.is_odd)[pieces.term] & (pieces.low[:, 0] < -margin) & (pieces.high[:, 0] > margin)
+        cut = np.flatnonzero(crossing)
+        self.pieces = pieces.cut(cut, 0 * cut, np.zeros(len(cut)))
+        return np.bincount(pieces.term[cut], minlength=len(chosen)) > 0
+
+    def refine(self, x: Floats, chosen: Mask, exact: Floats | None = None) -> bool:
+        """Cuts off `x` in the chosen terms, and tells whether it could. `exact` is a nearby point on the curves."""
+        before = len(self.pieces), len(self._marks[0])
+        chosen = chosen & (self.errors(x) > 0)
+        signed = self.split_at_zero(chosen & ~self.is_cut_by_tangent(x))
+        by_tangent = chosen & self.is_cut_by_tangent(x)
+        self.add_tangents(x, by_tangent)
+        wrong_sign = x[self.terms.argument] * x[self.terms.result] < 0
+        chosen &= ~by_tangent & ~self.terms.is_convex & ~(signed & wrong_sign)
+        if exact is not None:
+            self.add_tangents(exact, by_tangent)
+        self._split(self._points(x), chosen, None if exact is None else self._points(exact))
+        return (len(self.pieces), len(self._marks[0])) != before
+
+    def _split(self, points: Floats, chosen: Mask, exact: Floats | None) -> None:
+        """A cut at the exact point makes the relaxation exact there, so it is preferred if it lies near enough."""
+        terms, pieces = np.flatnonzero(chosen), self.pieces
+        held = pieces.holding(points)[terms]
+        widths, whole = pieces.high[held] - pieces.low[held], self._whole.high[terms] - self._whole.low[terms]
+        shares = widths / np.maximum(whole, 1e-12) * (widths > _NARROWEST * (1 + np.abs(points[terms])))
+        axis = np.where(self.terms.is_product[terms], shares.argmax(axis=1), 0)
+        low, high, at = pieces.low[held, axis], pieces.high[held, axis], points[terms, axis]
+        if exact is not None:
+            near = np.abs(exact[terms, axis] - at) < 0.5 * np.minimum(at - low, high - at)
+            at = np.where(near, exact[terms, axis], at)
+        at = np.clip(at, low + _MARGIN * (high - low), high - _MARGIN * (high - low))
+        wide = shares[np.arange(len(terms)), axis] > 0
+        self.pieces = pieces.cut(held[wide], axis[wide], at[wide])
+
+    def _points(self, x: Floats) -> Floats:
+        return x[np.c_[self.terms.argument, self.terms.other]]

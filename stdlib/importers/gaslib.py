@@ -1,0 +1,5 @@
+"""`import gaslib`."""
+
+from ...dsl.data.importing import Importer
+
+IMPORTER = Importer(lambda request: ())

@@ -1,0 +1,5 @@
+"""`import matgas`."""
+
+from ...dsl.data.importing import Importer
+
+IMPORTER = Importer(lambda request: ())
