@@ -10,6 +10,7 @@ from .checking.checker import check
 from .checking.currency import UnitReader
 from .faults import FaultLog, Source, Span, StudyError
 from .syntax.loader import Loader
+from .syntax.nodes import Statement
 
 if TYPE_CHECKING:
     from .data.dataset import Dataset
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from .data.scenarios import Scenarios
     from .data.values import Value
     from .lowering.lowered import Lowered
+
+Amendment = Callable[[list[Statement]], list[Statement]]
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,16 @@ class Libraries:
     functions: "Callable[[], Mapping[str, Callable[[Any], Value]]]"
 
 
-def read_study(study: Source | Path, libraries: Libraries, access: FileAccess, log: FaultLog) -> "Dataset":
+def read_study(
+    study: Source | Path, libraries: Libraries, access: FileAccess, log: FaultLog, amend: Amendment | None = None
+) -> "Dataset":
     """Parses, checks and binds. Faults that leave enough to go on with stay in the log for `lower_study` to raise."""
     loader = Loader(libraries.folder, libraries.formats, access, log)
     with log.at(None):
         loader.load(study)
     log.raise_errors()
     units = UnitReader()
-    model = check(loader.statements, units, log)
+    model = check(amend(loader.statements) if amend else loader.statements, units, log)
 
     import numpy as np
 
@@ -51,10 +56,12 @@ def read_study(study: Source | Path, libraries: Libraries, access: FileAccess, l
     return dataset
 
 
-def lower_study(dataset: "Dataset", log: FaultLog, scenarios: "Scenarios | None" = None) -> "Lowered":
+def lower_study(
+    dataset: "Dataset", log: FaultLog, scenarios: "Scenarios | None" = None, levels: Mapping[str, float] | None = None
+) -> "Lowered":
     import numpy as np
 
     from .lowering.lowered import lower
 
     with np.errstate(all="ignore"):
-        return lower(dataset, scenarios or dataset.scenarios(), log)
+        return lower(dataset, scenarios or dataset.scenarios(), log, levels)

@@ -1,0 +1,1 @@
+"""Puts conflicts, mends and broken rules into the words of the study."""

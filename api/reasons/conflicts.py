@@ -1,0 +1,101 @@
+"""The conflicts of an infeasible study, one after another, each with the changes that would mend it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ...backends.conflict.easing import without_rows
+from ...backends.conflict.excerpt import settle, without_costs
+from ...backends.conflict.prover import Prover
+from ...backends.conflict.shrinking import Conflict, shrink
+from ...backends.solvers.protocol import Status
+from ...dsl.faults import Fault, listing
+from ...dsl.lowering.lowered import Lowered
+from .best_probability import unmet_chances
+from .causes import Cause, bound_causes, mapped_rows, removable_bounds, row_causes
+from .data_behind import data_behind
+from .mends import eased, parameter_of, yielding
+from .notes import describe
+from .probing import probed
+from .variant import Variant
+
+_MOST_CONFLICTS = 5
+_MOST_MENDS = 4
+_MOST_ROWS_DESCRIBED = 20_000
+_SECONDS_FOR_EXTRAS = 6.0
+
+
+def conflicts(variant: Variant, prover: Prover) -> list[Fault]:
+    """Empty if there is a plan after all, or if nothing could be proven in time."""
+    lowered, notes, given_up = variant.without_chances, list[Fault](), list[Cause]()
+    for _ in range(_MOST_CONFLICTS):
+        answer, excerpt = settle(without_costs(without_causes(lowered, given_up).problem), prover.share(0.5))
+        if answer.x is not None and variant.base.chances and not given_up:
+            return _of_chances(variant, prover)
+        if answer.status is not Status.INFEASIBLE:
+            break
+        conflict = shrink(excerpt, removable_bounds(lowered), prover.share(0.7))
+        causes = _causes(lowered, conflict)
+        found = _described(lowered, conflict, causes)
+        notes += [replace(note, problem=f"also, {note.problem}") for note in found[:1]] + found[1:] if notes else found
+        if mends := list(islice(_mends(variant, causes, given_up, prover.share(0.7)), _MOST_MENDS)):
+            return notes + mends
+        # No one change mends the study, so there may be another conflict behind this one.
+        if not (aside := next(iter(yielding(lowered, causes)), [cause for cause in causes if cause.rule][-1:])):
+            break
+        given_up += aside
+    return notes
+
+
+def _of_chances(variant: Variant, prover: Prover) -> list[Fault]:
+    lowered = variant.lowered
+    answer, excerpt = settle(without_costs(lowered.problem), prover.share(0.2))
+    notes = unmet_chances(variant, prover.share(0.8)) if answer.x is None else []
+    if answer.status is Status.INFEASIBLE:
+        conflict = shrink(excerpt, removable_bounds(lowered), prover.within(_SECONDS_FOR_EXTRAS))
+        notes += describe(lowered, _causes(lowered, conflict)) if conflict.is_minimal else []
+    return notes
+
+
+def without_causes(lowered: Lowered, causes: list[Cause], only_these_steps: bool = False) -> Lowered:
+    rows = [np.empty(0, dtype=np.int64), *(cause.rows_in(lowered.problem, only_these_steps) for cause in causes)]
+    return replace(lowered, problem=without_rows(lowered.problem, np.concatenate(rows)))
+
+
+def _causes(lowered: Lowered, conflict: Conflict) -> list[Cause]:
+    excerpt = conflict.excerpt
+    rows = conflict.rows[excerpt.rows[conflict.rows] < mapped_rows(lowered.problem)][:_MOST_ROWS_DESCRIBED]
+    causes = row_causes(lowered, excerpt.rows[rows], excerpt.row_scenarios[rows])
+    for side, columns in (("lower", conflict.lower), ("upper", conflict.upper)):
+        columns = columns[:_MOST_ROWS_DESCRIBED]
+        causes += bound_causes(lowered, excerpt.columns[columns], excerpt.column_scenarios[columns], side)
+    return causes
+
+
+def _described(lowered: Lowered, conflict: Conflict, causes: list[Cause]) -> list[Fault]:
+    if conflict.is_minimal:
+        return describe(lowered, causes)
+    repair = "allow more time to narrow it down"
+    if max(len(conflict.rows), len(conflict.lower), len(conflict.upper)) > _MOST_ROWS_DESCRIBED:
+        groups = lowered.problem.source_map.rows if lowered.problem.source_map else []
+        held = np.searchsorted([group.indices.stop for group in groups], conflict.excerpt.rows[conflict.rows], "right")
+        names = dict.fromkeys(groups[k].origin.name for k in np.unique(held) if k < len(groups))
+        return [Fault(f"these rules and the limits of their variables conflict: {listing(names, len(names))}", repair)]
+    return [*describe(lowered, causes), Fault("these conflict, but fewer of them may do so too", repair)]
+
+
+def _mends(variant: Variant, causes: list[Cause], given_up: list[Cause], prover: Prover) -> Iterator[Fault]:
+    """Each mends the whole study, its chance constraints and the conflicts found before included."""
+    lowered = variant.lowered
+    for some in yielding(lowered, causes)[:_MOST_MENDS]:
+        if mend := eased(lowered, given_up + some, prover.share(0.4)):
+            yield mend
+    if not given_up:
+        tried = {found[0] for cause in causes if (found := parameter_of(lowered, cause))}
+        study, limits_first = lowered.dataset.registry.study, sorted(causes, key=lambda cause: not cause.side)
+        data = dict.fromkeys(d for cause in limits_first for d in data_behind(cause.terms, cause.instance, study))
+        yield from probed(
+            variant, [d for d in data if d.matters and d not in tried], prover.within(_SECONDS_FOR_EXTRAS)
+        )

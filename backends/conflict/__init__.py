@@ -1,0 +1,1 @@
+"""Finds out why a problem has no plan, or no best one."""
