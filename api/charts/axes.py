@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -19,14 +19,18 @@ _NOISE = 1e-7
 
 @dataclass(frozen=True)
 class Axis:
+    """With a `knee`, it is linear up to about that size and logarithmic beyond."""
+
     low: float
     high: float
     ticks: tuple[tuple[float, str], ...]
     title: str = ""
+    knee: float | None = None
 
     def share(self, value: float) -> float:
         """0 at the low end and 1 at the high end."""
-        return (value - self.low) / (self.high - self.low)
+        low, place, high = (math.asinh(v / self.knee) if self.knee else v for v in (self.low, value, self.high))
+        return (place - low) / (high - low)
 
 
 def number_axis(values: Floats, title: str = "", from_zero: bool = False, intervals: int = 5) -> Axis:
@@ -38,9 +42,23 @@ def number_axis(values: Floats, title: str = "", from_zero: bool = False, interv
         low, high = (low - abs(low) / 10, high + abs(high) / 10) if high else (0.0, 1.0)
     power = 10.0 ** math.floor(math.log10((high - low) / intervals))
     step = next(size * power for size in (1, 2, 5, 10) if size * power * intervals >= (high - low) * 0.85)
+    if high - low >= 1 and np.allclose(finite, finite.round(), 0, _NOISE):
+        step = max(step, 1.0)
     first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
     ticks = tuple((k * step, _tick_label(k * step, step, max(-low, high))) for k in range(first, last + 1))
     return Axis(first * step, last * step, ticks, title)
+
+
+def squeezed_axis(values: Floats, title: str, usual: float) -> Axis:
+    """Keeps values of the usual size apart, however far a few others lie from them."""
+    power, (low, high) = math.floor(math.log10(usual)), (np.nanmin(values), np.nanmax(values))
+    sizes = [0.0, *(size * 10.0**exponent for exponent in range(power, power + 20) for size in (1, 3))]
+    above, below = (sizes[: 1 + np.searchsorted(sizes, end - _NOISE * usual)] for end in (high, -low))
+    axis = Axis(-below[-1], above[-1] if len(above + below) > 2 else sizes[1], (), title, 10.0**power)
+    ticks = [0.0]
+    for value in [*above[1:], *(-size for size in below[1:])]:
+        ticks += [value] if min(abs(axis.share(value) - axis.share(tick)) for tick in ticks) > 0.09 else []
+    return replace(axis, ticks=tuple((value, _tick_label(value, abs(value) or 1, abs(value))) for value in ticks))
 
 
 def _tick_label(value: float, step: float, largest: float) -> str:

@@ -32,7 +32,7 @@ class Row:
 
 def row_chart(title: str, axis: Axis, rows: Sequence[Row], keys: Sequence[Key] = (), width: int = FULL_WIDTH) -> Figure:
     canvas = Canvas(title, width)
-    left = min(width / 3, max((text_width(text) for text in [axis.title, *(row.label for row in rows)]))) + 22
+    left = min(width / 3, max(text_width(text) for text in [axis.title, *(row.label for row in rows)])) + 22
     right = width - max((text_width(row.note) for row in rows), default=0) - 22
     bottom = _TOP + _ROW * len(rows)
 

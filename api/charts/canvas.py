@@ -16,6 +16,7 @@ FULL_WIDTH, HALF_WIDTH = 880, 430
 INK, MUTED, GRID, ALARM = "#1f2933", "#5f6b7a", "#e4e8ed", "#d1242f"
 # Red is left out, so that it always means trouble.
 PALETTE = ("#2a6fb0", "#e8992c", "#2f9e77", "#8d6bb8", "#62b6e0", "#a8743f", "#d683b5", "#a9b845")
+PALE = "#d9e6f4"
 GREYS = ("#9aa5b1", "#c5ccd4", "#76828f", "#dde2e7")
 
 _FONT_SIZE, _LEGEND_ROW, _WIDEST_LEGEND_ENTRY = 12, 18, 220

@@ -28,10 +28,6 @@ class Trace:
     def key(self) -> Key:
         return Key(self.label, self.colour, self.line is not None, self.dashes, self.opacity)
 
-    @property
-    def values(self) -> Floats:
-        return np.concatenate([*(self.area or ()), *([] if self.line is None else [self.line])])
-
 
 class _Plot:
     """A canvas with its grid and the labels of its axes drawn."""
@@ -81,19 +77,15 @@ def unbroken(present: Mask) -> Iterator[tuple[int, int]]:
     return zip(changes[::2], changes[1::2], strict=True)
 
 
+def values_of(traces: Sequence[Trace]) -> Floats:
+    areas = (side for trace in traces for side in trace.area or ())
+    return np.concatenate([*areas, *(trace.line for trace in traces if trace.line is not None)])
+
+
 def stair_chart(
-    title: str,
-    x: Axis,
-    edges: Floats,
-    traces: Sequence[Trace],
-    unit: str,
-    width: int = FULL_WIDTH,
-    from_zero: bool = True,
+    title: str, x: Axis, y: Axis, edges: Floats, traces: Sequence[Trace], width: int = FULL_WIDTH
 ) -> Figure:
     """Value `k` of each trace holds from `edges[k]` until `edges[k + 1]`."""
-    y = number_axis(
-        np.concatenate([trace.values for trace in traces]), unit, from_zero, 5 if width >= FULL_WIDTH else 4
-    )
     plot = _Plot(title, x, y, width)
     for trace in traces:
         if trace.area:

@@ -13,12 +13,12 @@ from ...dsl.lowering.affine import Affine
 from ...dsl.lowering.lowered import Lowered
 from ..charts.axes import Axis, edge_hours, hours_until, time_axis
 from ..charts.bars import Row, Span, row_chart
-from ..charts.canvas import GREYS, PALETTE, Figure, Key
+from ..charts.canvas import GREYS, PALE, PALETTE, Figure, Key
 from ..charts.lines import unbroken
 from ..schedule import Entry
 from ..wording import duration
 
-_WINDOW, _BLACKOUT = Key("Dates allowed", "#d9e6f4"), Key("Blackout", GREYS[0])
+_WINDOW, _BLACKOUT = Key("Dates allowed", PALE), Key("Blackout", GREYS[0])
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def failure_panel(reader: Reader) -> Panel | None:
         return None
     chances = replace(fails, values=100 * fails.mean[:, :, None], unit="%")
     panel = panel_of(reader, "Probability of failure under this plan", chances)
-    return replace(panel, note=f"The share of the scenarios in which each one fails. {panel.note}")
+    return replace(panel, note=f"Within the horizon, over the study's scenarios. {panel.note}")
 
 
 def spread_panel(costs: Floats, probabilities: Floats, currency: str) -> Panel | None:
@@ -33,7 +33,7 @@ def spread_panel(costs: Floats, probabilities: Floats, currency: str) -> Panel |
     edges = np.linspace(axis.low, axis.high, _MOST_BINS // (len(axis.ticks) - 1) * (len(axis.ticks) - 1) + 1)
     shares = 100 * np.histogram(np.clip(costs, axis.low, axis.high), edges, weights=probabilities)[0]
     bars = Trace("", PALETTE[0], area=(np.zeros(len(shares)), shares), opacity=0.9)
-    return Panel("", stair_chart("Spread of cost", axis, edges, [bars], "Probability, %"))
+    return Panel("", stair_chart("Spread of cost", axis, number_axis(shares, "Probability, %", True), edges, [bars]))
 
 
 def convergence_panel(history: Sequence[Progress], sign: float, unit: str) -> Panel | None:
@@ -46,10 +46,9 @@ def convergence_panel(history: Sequence[Progress], sign: float, unit: str) -> Pa
     reach = max(_WIDEST_VIEW * abs(plans[-1]), 3 * last_gap)
     both = np.array([plans, bounds])
     near = np.where(np.abs(both - plans[-1]) <= reach, sign * both, np.nan)
-    if np.nanmax(near) - np.nanmin(near) <= 1e-7 * (1 + abs(plans[-1])):
+    if all(len(np.unique(line[np.isfinite(line)].astype(np.float32))) < 2 for line in near):
         return None
-    edges = np.r_[seconds, seconds[-1] * 1.03]
-    axis = number_axis(edges, "Seconds of search", from_zero=True, intervals=8)
+    axis = number_axis(seconds * 1.04, "Seconds of search", from_zero=True, intervals=8)
     traces = [Trace("Best plan", PALETTE[0], near[0]), Trace("Bound", PALETTE[1], near[1], dashes="5 3")]
     note = "Early values far from the answer are left out." if np.any(np.isfinite(both) & np.isnan(near)) else ""
-    return Panel("", stair_chart("Convergence", axis, edges, traces, unit, from_zero=False), note)
+    return Panel("", stair_chart("Convergence", axis, number_axis(near, unit), np.r_[seconds, axis.high], traces), note)

@@ -1,21 +1,22 @@
 """Draws any readings in the form that suits their number: bars, a line each, or their range."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...dsl.arrays import Floats
 from ...dsl.faults import listing
 from ...dsl.grain import Grain
-from ..charts.axes import time_axis
+from ..charts.axes import Axis, number_axis, squeezed_axis, time_axis
 from ..charts.bars import bar_chart
-from ..charts.canvas import FULL_WIDTH, INK, PALETTE, Figure
-from ..charts.lines import Trace, stair_chart
+from ..charts.canvas import FULL_WIDTH, PALETTE, Figure
+from ..charts.lines import Trace, stair_chart, values_of
 from ..wording import duration
 from .readings import NEGLIGIBLE, Reader, Readings
 
 MOST_BARS = 16
+_SPIKE = 10
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,12 @@ class Panel:
 
 @dataclass(frozen=True)
 class Section:
+    """An `alert` is also shown beside the verdict."""
+
     title: str
     lead: str = ""
-    panels: Sequence[Panel] = field(default_factory=list)
+    panels: Sequence[Panel] = ()
+    alert: str = ""
 
 
 def sentences(*parts: str) -> str:
@@ -47,9 +51,10 @@ def trace_of(reader: Reader, readings: Readings, label: str, colour: str) -> Tra
     return Trace(label, colour, line, (low, high) if is_wide else None)
 
 
-def limit_trace(reader: Reader, limit: Readings, label: str, grain: Grain) -> Trace:
-    values = limit.mean[0][reader.horizon.cell_of(grain, min(grain, limit.grain))]
-    return Trace(label, INK, reader.averaged(values, grain), dashes="5 3")
+def filled(trace: Trace) -> Trace:
+    """Shaded down to zero. Not for a section with bands, where the shade would be taken for one."""
+    assert trace.line is not None
+    return replace(trace, area=(np.zeros(len(trace.line)), np.maximum(trace.line, 0)))
 
 
 def stretch_name(reader: Reader, grain: Grain) -> str:
@@ -67,21 +72,34 @@ def band_note(reader: Reader, *shown: Readings) -> str:
 
 
 def time_chart(
-    reader: Reader, title: str, like: Readings, traces: Sequence[Trace], width: int, from_zero: bool = True
+    reader: Reader, title: str, like: Readings, traces: Sequence[Trace], width: int, y: Axis | None = None
 ) -> Figure:
-    """With the grain and the unit of `like`."""
-    axis = time_axis(reader.horizon, width // 62, like.grain)
-    return stair_chart(title, axis, reader.edges(like.grain), traces, like.unit, width, from_zero)
+    """With the grain and the unit of `like`, and from zero unless `y` is given."""
+    x = time_axis(reader.horizon, width // 62, like.grain)
+    y = y or number_axis(values_of(traces), like.unit, True, 5 if width == FULL_WIDTH else 4)
+    return stair_chart(title, x, y, reader.edges(like.grain), traces, width)
 
 
-def panel_of(reader: Reader, title: str, readings: Readings, width: int = FULL_WIDTH, from_zero: bool = True) -> Panel:
+def panel_of(
+    reader: Reader,
+    title: str,
+    readings: Readings,
+    width: int = FULL_WIDTH,
+    from_zero: bool = True,
+    may_squeeze: bool = False,
+) -> Panel:
+    """`may_squeeze` keeps a few spikes from flattening all the other values."""
     if readings.values.shape[1] == 1:
-        figure, note = _bars(title, readings, width)
-    else:
-        groups = _alike(readings)
-        traces, note = _each(reader, readings, groups) if len(groups) <= len(PALETTE) else _range(reader, readings)
-        figure = time_chart(reader, title, readings, traces, width, from_zero)
-    return Panel(title, figure, note, width < FULL_WIDTH)
+        return Panel(title, *_bars(title, readings, width), width < FULL_WIDTH)
+    groups = _alike(readings)
+    traces, note = _each(reader, readings, groups) if len(groups) <= len(PALETTE) else _range(reader, readings)
+    values = values_of(traces)
+    y = None if from_zero else number_axis(values, readings.unit)
+    usual = float(np.nanmedian(np.abs(readings.mean)))
+    if may_squeeze and np.nanmax(np.abs(values)) > _SPIKE * usual > NEGLIGIBLE:
+        y = squeezed_axis(values, readings.unit, usual)
+        note = sentences(note, "The scale is logarithmic except near zero.")
+    return Panel(title, time_chart(reader, title, readings, traces, width, y), note, width < FULL_WIDTH)
 
 
 def _bars(title: str, readings: Readings, width: int) -> tuple[Figure, str]:

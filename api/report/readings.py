@@ -77,6 +77,13 @@ class Reader:
         readings = Readings(names, values, grain, unit, self.probabilities)
         return readings.take(np.flatnonzero(~np.isnan(values).all(axis=(1, 2))))
 
+    def doc(self, name: str) -> str:
+        return self.catalogue[name][1].doc
+
+    def when(self, grain: Grain, cell: int) -> str:
+        """The end of a sentence, which is empty if there is only one step."""
+        return f" on {self.horizon.label(grain, cell)}" if self.horizon.count(grain) > 1 else ""
+
     def of_library(self, name: str) -> Readings | None:
         """None if the study has no such values, or if the name is the user's own."""
         if name not in self.catalogue or not self.catalogue[name][1].node.span.source.is_library:
