@@ -19,9 +19,11 @@ _POLISH_SECONDS = 5.0
 def solve_exactly(model: FlatModel, solver: Solver, request: Request) -> Answer:
     """The bound is valid for the model as written."""
     model = replace(model, curves=tuple(curve for curve in model.curves if len(curve.result)))
-    if not model.curves or solver.takes(model.curves):
+    is_convex = all(curve.is_convex for curve in model.curves)
+    # Tangents give a convex program its duals, which a native solve would not.
+    if not model.curves or ((model.integer.any() or not is_convex) and solver.takes(model)):
         return _solve_whole(model, solver, request)
-    if not all(curve.is_convex for curve in model.curves):
+    if not is_convex:
         from .nonconvex.solving import solve_nonconvex
 
         return solve_nonconvex(model, solver, request, _solve_whole)

@@ -51,6 +51,9 @@ class Terms:
     def is_root(self) -> Mask:
         return (self.exponent > 0) & (self.exponent < 1)
 
+    def is_bounded(self, lower: Floats, upper: Floats) -> Mask:
+        return np.isfinite((upper - lower)[self.argument] + (upper - lower)[self.other])
+
     def at(self, x: Floats, other: Floats) -> Floats:
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             power = np.abs(x) ** self.exponent * np.where(self.is_odd, np.sign(x), 1)

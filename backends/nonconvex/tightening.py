@@ -50,7 +50,7 @@ def _extremes(model: FlatModel, solver: Solver, request: Request) -> tuple[Ints,
     terms = Terms.of(local.curves)
     inputs = terms.inputs[_is_open(local)[terms.inputs]]
     is_bounded = np.isfinite(local.upper - local.lower)
-    terms = terms.select(terms.is_convex | (is_bounded[terms.argument] & is_bounded[terms.other]))
+    terms = terms.select(terms.is_convex | terms.is_bounded(local.lower, local.upper))
     pieces = Pieces.whole(terms, local.lower, local.upper)
     relaxed = Disjunction.of(local, terms, pieces, enclose(terms, pieces, 3)).model if len(terms) else local
     session = solver.open(replace(relaxed, curves=()))

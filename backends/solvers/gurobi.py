@@ -11,11 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
+from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
 
 _TRIAL_SIZE = 2000
+_TRIAL_SIZE_WITH_CURVES = 200
 _INFINITY = 1e100
 
 
@@ -53,6 +55,12 @@ class Gurobi(Solver):
             return str(error)
         return None
 
+    def takes(self, model: FlatModel) -> bool:
+        with _gurobi() as gurobipy:
+            if not hasattr(getattr(gurobipy, "nlfunc", None), "signpow"):
+                return False
+        return len(model.lower) <= _TRIAL_SIZE_WITH_CURVES or not self.refusal(_TRIAL_SIZE + 1, 0)
+
     def solve(self, model: FlatModel, request: Request) -> Answer:
         return self.open(model).solve(request)
 
@@ -71,8 +79,23 @@ class _GurobiSession(Session):
             self._x = self._native.addMVar(len(kinds), lb=model.lower, ub=model.upper, obj=model.cost, vtype=kinds)
             self._native.ObjCon = model.offset
             self._native.Params.MIPGapAbs = 1e-7
+            if model.curves:
+                self._native.Params.FeasibilityTol = 1e-7
+                self._add_curves(gurobipy.nlfunc, model.curves)
         self._constraints: list[list[Any]] = []
         self._place(Rows(model.matrix, model.row_lower, model.row_upper))
+
+    def _add_curves(self, functions: Any, curves: tuple[Curve, ...]) -> None:
+        columns = self._x.tolist()
+        for curve in curves:
+            for places in zip(curve.result, curve.argument, curve.other, strict=True):
+                result, argument, other = (columns[place] for place in places)
+                if curve.kind == "signed_square":
+                    self._native.addGenConstrNL(result, functions.signpow(argument, 2))
+                elif curve.kind == "power" and curve.exponent != 2:
+                    self._native.addGenConstrNL(result, argument**curve.exponent)
+                else:
+                    self._native.addQConstr(argument * other - result, "<" if curve.is_convex else "=", 0)
 
     def _constrain(self, rows: Rows) -> list[list[Any]]:
         made: list[list[Any]] = [[] for _ in range(len(rows))]
@@ -122,7 +145,7 @@ class _GurobiSession(Session):
 
     def _answer(self, status: Status) -> Answer:
         native = self._native
-        if native.IsMIP:
+        if native.IsMIP or self._model.curves:
             bound = _finite_or_infinite(getattr(native, "ObjBound", -math.inf))
             return Answer(status, self._x.X, native.ObjVal, bound) if native.SolCount else Answer(status, bound=bound)
         if status is Status.STOPPED:
