@@ -3,6 +3,7 @@
 import numpy as np
 import xarray
 
+from ..dsl.arrays import Ints
 from ..dsl.checking.model import Component, Kind, Member, Model
 from ..dsl.faults import suggest
 from ..dsl.lowering.solution import Solution
@@ -19,9 +20,13 @@ def catalogue(solution: Solution) -> dict[str, tuple[Component, Member]]:
     for component in [model.study, *model.components]:
         if solution.dataset.of_type(component):
             members = (member for base in reversed(component.lineage) for member in base.members)
-            numbers = (m for m in members if not m.is_private and m.type.kind in (Kind.NUMBER, Kind.BOOLEAN))
+            numbers = (m for m in members if not _is_internal(m) and m.type.kind in (Kind.NUMBER, Kind.BOOLEAN))
             found |= {component.qualify(member.name): (component, member) for member in numbers}
     return found
+
+
+def _is_internal(member: Member) -> bool:
+    return member.is_private or (member.name.startswith("_") and member.node.span.source.is_library)
 
 
 def reported_names(solution: Solution) -> list[str]:
@@ -34,7 +39,7 @@ def reported_names(solution: Solution) -> list[str]:
     ]
 
 
-def _points(solution: Solution, component: Component, member: Member) -> np.ndarray:
+def _points(solution: Solution, component: Component, member: Member) -> Ints:
     frame = solution.frame(member.scope)
     if not component.name:
         return np.arange(frame.size)

@@ -1,19 +1,25 @@
 """The extensive form as other programs see it: labelled, and with one copy of a statement for each scenario."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..dsl.arrays import Floats, Ints, Mask
+from ..dsl.compiled.curves import Curve
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Copies, Layout
-from ..dsl.compiled.source_map import Group
+from ..dsl.compiled.source_map import Group, SourceMap
+
+
+def source_map_of(layout: Layout) -> SourceMap:
+    assert layout.problem.source_map is not None, "only a restated problem has none"
+    return layout.problem.source_map
 
 
 def regular_layout(layout: Layout) -> Layout:
     """Scenarios are not merged, and if one cell of a statement is repeated by scenario, all are."""
-    structure, source_map = layout.structure, layout.problem.source_map
-    assert source_map is not None
+    structure, source_map = layout.structure, source_map_of(layout)
     parts = [np.unique(structure.column_part[group.indices]) for group in source_map.columns]
     parts += [np.unique(structure.row_part[group.indices]) for group in source_map.rows]
     problem, repeated, count = layout.problem, structure.copies > 1, -1
@@ -58,9 +64,18 @@ class Quadratic:
         return Quadratic(rest, np.flatnonzero(weights), weights[weights != 0], unused)
 
 
-def curve_names(layout: Layout, model: FlatModel) -> list[str]:
-    """The statements that the model's curves come from."""
-    originals, source_map = layout.columns.unfold(len(layout.structure.copy))[0], layout.problem.source_map
-    assert source_map is not None
-    names = (source_map.column(originals[curve.result[0]]).group.origin.name for curve in model.curves)
-    return list(dict.fromkeys(name.rpartition(".")[0] for name in names))
+def curve_names(layout: Layout, curves: Iterable[Curve]) -> list[str]:
+    """The statements that curves of the extensive form come from. Any others are the squares of a linopy objective."""
+    originals, source_map = layout.columns.unfold(len(layout.structure.copy))[0], source_map_of(layout)
+    names = (
+        source_map.column(originals[column]).group.origin.name.rpartition(".")[0]
+        if (column := curve.result[0]) < len(originals)
+        else "the objective"
+        for curve in curves
+    )
+    return list(dict.fromkeys(names))
+
+
+def guard_notes(layout: Layout) -> list[str]:
+    note = "the cuts that enforce a chance constraint are found while solving, so this model is only a relaxation"
+    return [note] if layout.problem.guards else []

@@ -1,5 +1,7 @@
 """Short ways for tests to compile and solve a study from text."""
 
+import math
+
 import pytest
 
 import msched
@@ -20,3 +22,12 @@ def errors(text, data=None):
     with pytest.raises(msched.StudyError) as caught:
         msched.compile_text(text, data)
     return caught.value.errors
+
+
+def optimum_of(program, **options):
+    """Infinite if there is no plan."""
+    result = program.solve(**({"solver": "highs", "gap": 1e-9, "workers": 1} | options))
+    if result.status == "infeasible":
+        return math.inf
+    assert result.status == "optimal"
+    return result.objective

@@ -14,9 +14,10 @@ ModelFile = Annotated[
 def command(study: Study, output: ModelFile = None, as_json: Json = False) -> int:
     """Build the model, and show its size, its structure and the method that solve would pick."""
     from ...api.entry import compile
+    from ...api.export import build_model
 
     program = compile(study)
-    summary, notes = program.summary(), program.export(output) if output else []
+    summary, notes = program.summary(), program.export(output) if output else build_model(program)
     if as_json:
         print_json({"status": "ok", **summary, "notes": notes})
         return 0
@@ -29,9 +30,8 @@ def command(study: Study, output: ModelFile = None, as_json: Json = False) -> in
 def _lines(summary: dict[str, Any]) -> list[str]:
     parts = summary["structure"]
     return [
-        "Model       {variables:,} variables ({integer_variables:,} integer), {constraints:,} rows, {nonzeros:,} nonzeros".format(
-            **summary
-        ),
+        "Model       {variables:,} variables ({integer_variables:,} integer), "
+        "{constraints:,} rows, {nonzeros:,} nonzeros".format(**summary),
         f"Plan        {parts['plan_variables']:,} variables",
         "Operation   {operation_variables:,} variables in {time_blocks:,} block(s) over time; "
         "{scenarios:,} scenario(s); {subproblems:,} distinct subproblem(s)".format(**parts),

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
+from ...dsl.compiled.structure import connected
 from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.values import Mapping, Quantity, Value, Word
 from ...dsl.faults import DataPlace, InputError, listing
@@ -28,7 +31,10 @@ _COLUMNS = {
     "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
     "gencost": {"model": 0, "n": 3},
 }
-_ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+_REFERENCE, _ISOLATED = 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_NO_LIMIT = 1e6
+_ENDS = {"from": "fbus", "to": "tbus"}
 _NOT_MODELLED = ("A", "N", "H", "Cw", "dclinecost", "reserves", "if", "softlims", "storage", "switch")
 
 
@@ -105,6 +111,31 @@ class _Case:
         yield from self._generators()
         yield from self._lines()
         yield from self._dc_links()
+        self._warn_of_tied_references()
+
+    def _warn_of_tied_references(self) -> None:
+        """MATPOWER fixes the angle of every reference bus, which forces flows where two share an island."""
+        numbers = {number: k for k, number in enumerate(self.buses)}
+        branches = [row for row, _ in self.in_service("branch", **_ENDS)]
+        ends = (np.array([numbers[row[end]] for row in branches], dtype=np.int64) for end in _ENDS.values())
+        seen = set()
+        for row, island in zip(self.buses.values(), connected(len(numbers), *ends), strict=True):
+            if row["type"] == _REFERENCE:
+                if island in seen:
+                    problem = (
+                        f"bus {row['bus_i']:.15g} is a second reference bus in its island, and its angle is left free"
+                    )
+                    self.request.warn(problem, "give it type 2", row.place)
+                seen.add(island)
+
+    def _limits(self, row: _Row) -> tuple[float, float]:
+        """An outage switches a limit off, which needs a finite one."""
+        limits = [
+            math.copysign(_NO_LIMIT, limit) if math.isinf(limit) else limit for limit in (row["Pmin"], row["Pmax"])
+        ]
+        if limits != [row["Pmin"], row["Pmax"]]:
+            self.request.warn(f"an infinite limit is taken as {_NO_LIMIT:,.0f} MW", "give a finite one", row.place)
+        return limits[0], limits[1]
 
     def _generators(self) -> Iterator[Imported]:
         costs = self.rows("gencost")
@@ -115,15 +146,16 @@ class _Case:
         elif len(costs) < len(self.tables["gen"].rows):
             raise costs[-1].fault("mpc.gencost has fewer rows than mpc.gen", "give one for each generator")
         for row, values in self.in_service("gen", bus="bus"):
-            values |= {"p_max": _quantity(row["Pmax"], "MW"), "p_min": _quantity(row["Pmin"], "MW")}
-            values |= _cost(costs[row.number - 1], min(row["Pmin"], 0), row["Pmax"]) if costs else {}
+            least, most = self._limits(row)
+            values |= {"p_max": _quantity(most, "MW"), "p_min": _quantity(least, "MW")}
+            values |= _cost(costs[row.number - 1], min(least, 0), most) if costs else {}
             yield Imported("Generator", f"gen{row.number}", values, row.place)
 
     def _lines(self) -> Iterator[Imported]:
         base = next(iter(self.rows("baseMVA")), _Row("baseMVA", 1, [], self.file, self.tables["baseMVA"].line))
         if not base.at(0, "baseMVA") > 0:
             raise base.fault("baseMVA must be positive", "correct it")
-        for row, values in self.in_service("branch", **{"from": "fbus", "to": "tbus"}):
+        for row, values in self.in_service("branch", **_ENDS):
             values["reactance"] = Quantity(row["x"] * (row["ratio"] or 1) * 100 / base.at(0, "baseMVA"))
             if row["angle"]:
                 values["phase_shift"] = _quantity(row["angle"], "deg")
@@ -135,15 +167,15 @@ class _Case:
             yield Imported("Line", f"line{row.number}", values, row.place)
 
     def _dc_links(self) -> Iterator[Imported]:
-        for row, values in self.in_service("dcline", **{"from": "fbus", "to": "tbus"}):
+        for row, values in self.in_service("dcline", **_ENDS):
             if not 0 <= (loss := row["loss1"]) < 1:
                 raise row.fault("the loss must be at least 0 and below 1", "correct it", "loss1")
-            values |= {"capacity": _quantity(row["Pmax"], "MW"), "flow_min": _quantity(row["Pmin"], "MW")}
+            least, most = self._limits(row)
+            values |= {"capacity": _quantity(most, "MW"), "flow_min": _quantity(least, "MW")}
             # MATPOWER applies one formula to both directions, which makes its loss negative in reverse.
             values |= {"loss": Quantity(loss), "reverse_loss": Quantity(-loss / (1 - loss))}
-            yield Imported(
-                "DCLink", f"dcline{row.number}", values | {"no_load_loss": _quantity(row["loss0"], "MW")}, row.place
-            )
+            values["no_load_loss"] = _quantity(row["loss0"], "MW")
+            yield Imported("DCLink", f"dcline{row.number}", values, row.place)
 
 
 def _cost(row: _Row, low: float, high: float) -> dict[str, Value]:
