@@ -49,6 +49,7 @@ class Result:
         self.gap = search.gap if solution and math.isfinite(search.gap) else None
         self.solver, self.method, self.seconds = search.solver.name, run.method, seconds
         self._extras: dict[str, Any] = {}
+        self._has_given_dates = False
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective}, gap={self.gap})"

@@ -41,6 +41,19 @@ def _place(fault: Fault) -> str:
     return f"{Path(fault.span.source.name).name}, line {fault.span.line}" if fault.span else ""
 
 
+def _proof(result: "Result") -> str:
+    """What the gap proves, and no more."""
+    rival = "plan with these dates" if result._has_given_dates else "plan"
+    if result.gap is None:
+        return f"Nothing is proven about how much better another {rival} could be."
+    if any(chance["conservative"] for chance in result.chance):
+        rival += " within the conservative form of the chance constraints"
+    margin = "" if percent(result.gap) == percent(0) else f" by more than {percent(result.gap)}"
+    scenarios = len(result._lowered.scenarios)
+    sample = f" over the {scenarios:,} scenarios" if scenarios > 1 else ""
+    return f"It is proven that no {rival} does better{margin}{sample}."
+
+
 def _essentials(result: "Result") -> dict[str, Any]:
     lowered, summary = result._lowered, result.summary()
     name, unit = "Expected cost" if "spread" in summary else "Total cost", lowered.dataset.currency
@@ -49,7 +62,8 @@ def _essentials(result: "Result") -> dict[str, Any]:
         unit = spell(stated.value.type.unit, unit)
     return {
         "summary": summary,
-        "verdict": VERDICTS[result.status],
+        "verdict": "Plan with given dates" if result._has_given_dates and result._solution else VERDICTS[result.status],
+        "proof": _proof(result) if result._solution else "",
         "objective_name": name,
         "unit": "" if unit == "1" else unit,
         "gantt": gantt_of(lowered, result._entries),
