@@ -1,4 +1,4 @@
-"""The functions that `msched` exports for compiling and solving."""
+"""The functions that `msched` exports for compiling, solving and pricing a plan."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +14,8 @@ from ..stdlib import LIBRARIES
 from .options import SolveOptions
 
 if TYPE_CHECKING:
+    import pandas
+
     from .program import Program
     from .result import Result
 
@@ -38,7 +40,9 @@ def _compile(study: Source | Path, data: Mapping[str, object] | None, confine: S
         lowered = lower_study(read_study(study, LIBRARIES, access, log), log)
 
     from .program import Program
+    from .slips import warn_of_slips
 
+    warn_of_slips(lowered, log)
     return Program(lowered, log.warnings)
 
 
@@ -74,3 +78,25 @@ def solve(
     """Compiles and solves. The time limit covers both."""
     began = monotonic()
     return compile(path, data=data, confine=confine)._solve(options, began)
+
+
+def evaluate(
+    study: "StrPath | Program",
+    plan: "StrPath | pandas.DataFrame",
+    *,
+    samples: int | None = None,
+    value_of_planning: bool = False,
+    **options: Unpack[SolveOptions],
+) -> "Result":
+    """Prices a schedule with the columns task and start. If it breaks rules, `conflict` names each of them.
+
+    `samples` also prices it on so many fresh scenarios, and `value_of_planning` compares the optimum with the plan
+    made for the mean scenario. Both answers are in the result's `summary()`, under those names.
+    """
+    began = monotonic()
+    program = compile(study) if isinstance(study, str | PathLike) else study
+
+    from .evaluation import evaluate_plan
+
+    with as_study_errors():
+        return evaluate_plan(program, plan, samples, value_of_planning, options, began)

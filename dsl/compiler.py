@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .access import FileAccess
-from .checking.checker import check
+from .checking.checker import Checker
 from .checking.currency import UnitReader
-from .faults import FaultLog, Source, Span, StudyError
+from .faults import FaultLog, Source, StudyError
 from .syntax.loader import Loader
 from .syntax.nodes import Statement
 
@@ -41,7 +41,8 @@ def read_study(
         loader.load(study)
     log.raise_errors()
     units = UnitReader()
-    model = check(amend(loader.statements) if amend else loader.statements, units, log)
+    checker = Checker(amend(loader.statements) if amend else loader.statements, units, log, loader.library_of)
+    model = checker.check_parameters()
 
     import numpy as np
 
@@ -50,7 +51,8 @@ def read_study(
 
     with np.errstate(all="ignore"):
         registry = Registry(model, access, units, log, libraries.functions())
-        dataset = bind(registry, libraries.importers(), Span(loader.sources[0], 1, 1, 0, 0))
+        dataset = bind(registry, libraries.importers(), loader.sources[0].start)
+    checker.check_equations(registry)
     if dataset is None:
         raise StudyError(log.errors)
     return dataset

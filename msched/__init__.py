@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.entry import compile as compile
     from .api.entry import compile_text as compile_text
+    from .api.entry import evaluate as evaluate
     from .api.entry import solve as solve
     from .api.program import Program as Program
     from .api.result import Result as Result
@@ -18,9 +19,10 @@ _HOMES = {
     "StudyError": ".dsl.faults",
     "compile": ".api.entry",
     "compile_text": ".api.entry",
+    "evaluate": ".api.entry",
     "solve": ".api.entry",
 }
-__all__ = ["Program", "Result", "StudyError", "compile", "compile_text", "solve"]
+__all__ = ["Program", "Result", "StudyError", "compile", "compile_text", "evaluate", "solve"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,13 +9,14 @@ from ...backends.conflict.prover import Prover
 from ...backends.run import run
 from ...backends.search import Settings
 from ...backends.solvers.protocol import SolverError
-from ...dsl.checking.model import Aggregate, Term
+from ...dsl.checking.model import Aggregate
 from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.structure import find_structure
 from ...dsl.faults import Fault, InputError, StudyError, listing
 from ...dsl.lowering.chance.lowering import LoweredChance
 from ...dsl.lowering.solution import Solution
 from ..risk import chance_results
+from .data_behind import as_written
 from .variant import Variant
 
 _RESOLUTION = 2e-5
@@ -64,15 +65,11 @@ def _concerned(variant: Variant, chance: LoweredChance) -> str:
     """The instances that the rows of the chance constraint run over."""
     rows = chance.promises.rule.rows
     clauses = [scope.clause for row in rows for scope in row.scope.chain if scope.clause]
-    operations = (term.operation for row in rows for term in _as_written(row.difference))
+    operations = (term.operation for row in rows for term in as_written(row.difference))
     clauses += [clause for operation in operations if isinstance(operation, Aggregate) for clause in operation.clauses]
     kinds = dict.fromkeys(clause.component for clause in clauses if clause.component)
     named = ((kind, [instance.name for instance in variant.base.dataset.of_type(kind)]) for kind in kinds)
     return ", and ".join(f"{kind.name} {listing(names, _MOST_NAMES)}" for kind, names in named if names) or "it"
-
-
-def _as_written(term: Term) -> list[Term]:
-    return [term, *(inner for part in term.parts for inner in _as_written(part))]
 
 
 def _bisect(

@@ -70,6 +70,11 @@ def _holder(read: m.Term, member: m.Member, owner: Instance, study: Instance) ->
     return None
 
 
+def as_written(term: m.Term) -> list[m.Term]:
+    """The term and all within it, without going into named expressions."""
+    return [term, *(inner for part in term.parts for inner in as_written(part))]
+
+
 def additive_parameter(rule: m.Row, instance: Instance, study: Instance) -> tuple[Datum, float] | None:
     """A parameter that stands alone on one side of the row, as a capacity does, and its sign in the difference."""
     reads = [term.operation for term in rule.difference.walk()]

@@ -21,7 +21,7 @@ def parameter_of(lowered: Lowered, cause: Cause) -> tuple[Datum, float] | None:
 
 
 def yielding(lowered: Lowered, causes: Sequence[Cause]) -> list[list[Cause]]:
-    """The statements that could sensibly give, each with its instances: limits set by a parameter, and the user's own."""
+    """The statements that could give, each with its instances: limits set by a parameter, and the user's own."""
     by_statement: dict[object, list[Cause]] = {}
     for cause in causes:
         if cause.rule and (parameter_of(lowered, cause) or not cause.origin.span.source.is_library):

@@ -38,7 +38,7 @@ def probed(variant: Variant, data: Sequence[Datum], prover: Prover) -> Iterator[
     scales = [(datum, scale) for datum in ordered if (scale := _scale(variant.base, datum))]
     for datum, scale in scales[:_MOST_PARAMETERS_TRIED]:
         if notches := _nearest_that_works(variant, datum, scale, prover):
-            yield _mend(variant.base, datum, scale, notches)
+            yield _mend(variant.base, datum, scale, notches, was_cut_short=prover.is_over)
 
 
 def _nearest_that_works(variant: Variant, datum: Datum, scale: _Scale, prover: Prover) -> int | None:
@@ -86,7 +86,7 @@ def _scale(lowered: Lowered, datum: Datum) -> _Scale | None:
     return _Scale(lambda k: replace(value, magnitude=combine(np.add, value.magnitude, k * notch)), reaches, notch)
 
 
-def _mend(lowered: Lowered, datum: Datum, scale: _Scale, notches: int) -> Fault:
+def _mend(lowered: Lowered, datum: Datum, scale: _Scale, notches: int, was_cut_short: bool) -> Fault:
     instance, value = datum.instance, datum.value
     if isinstance(value, Quantity) and isinstance(value.magnitude, Profile):
         amount = show_amount([abs(notches) * scale.notch], value.unit, lowered.dataset.currency, is_difference=True)
@@ -95,4 +95,4 @@ def _mend(lowered: Lowered, datum: Datum, scale: _Scale, notches: int) -> Fault:
         change = f"= {show_value(lowered, scale.at(notches))} in place of {show_value(lowered, value)}"
     span = instance.amended.get(datum.member) or instance.span or datum.member.node.name.span
     problem = f"to mend it, {subject(instance)}{datum.member.name} {change}"
-    return Fault(problem, "that alone gives a plan", span, instance.row)
+    return Fault(problem, "that alone gives a plan" + ", though less may do" * was_cut_short, span, instance.row)

@@ -16,12 +16,11 @@ _NO_EXCESS = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Easing:
-    """The limits of `rows` move by `shifts` in all scenarios. `plan` has a value for each column of the plan's stage."""
+    """The limits of `rows` move by `shifts` in all scenarios."""
 
     rows: Ints
     shifts: Floats
     is_least: bool
-    plan: Floats
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,9 @@ def ease(problem: Problem, rows: Ints, prover: Prover, weights: Floats | None = 
     answer, excerpt = settle(elastic, prover)
     if answer.x is None:
         return None
-    values = np.zeros(elastic.column_count)
-    values[excerpt.columns] = answer.x
-    shifts = np.bincount(slots, signs * values[problem.column_count :], len(rows))
+    shifts = np.bincount(slots, signs * answer.x[excerpt.columns >= problem.column_count], len(rows))
     moved = np.abs(shifts) > _NO_EXCESS
-    return Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL, values[: problem.column_count])
+    return Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL)
 
 
 def without_rows(problem: Problem, rows: Ints) -> Problem:

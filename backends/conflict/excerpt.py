@@ -111,7 +111,9 @@ def _batches(layout: Layout) -> list[Ints]:
     entries = np.bincount(structure.row_part, np.diff(layout.problem.pattern.indptr), len(structure.copies))
     copies = 1 + np.argsort(structure.examples[1:], kind="stable")
     batch = np.cumsum(entries[part[copies]]) // _ENTRIES_IN_A_BATCH
-    return np.split(copies, 1 + np.flatnonzero(np.diff(batch))) if len(copies) else []
+    batches = np.split(copies, 1 + np.flatnonzero(np.diff(batch))) if len(copies) else []
+    # Taken in order, data that rises steadily would bring in every batch, each a little harder than the last.
+    return [batches[position] for position in np.random.default_rng(0).permutation(len(batches))]
 
 
 def _members(copies: Copies, parts: Ints, scenarios: Ints) -> tuple[Ints, Ints]:

@@ -1,0 +1,82 @@
+"""The rules that given dates break."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...backends.conflict.easing import ease, without_rows
+from ...backends.conflict.prover import Prover
+from ...backends.run import Run
+from ...dsl.compiled.structure import find_structure
+from ...dsl.faults import Fault, StudyError
+from ...dsl.lowering.lowered import Lowered
+from ..explanation import explain_variant, proving, unexplained
+from ..fixing import Booking, with_bookings, works_by_number
+from .causes import Cause, row_causes, source_map_of
+from .conflicts import conflicts, without_causes
+from .data_behind import data_behind
+from .mends import parameter_of, shortfall
+from .notes import located, rule_of, subject, when, with_data
+from .variant import Variant
+from .windows import refusals
+
+# An equality usually defines something, so the blame goes to an inequality wherever it can.
+_WEIGHT_OF_AN_EQUALITY = 1000.0
+
+
+def explain_bookings(
+    base: Lowered, bookings: Sequence[Booking], is_whole_plan: bool, fixed: Lowered, run: Run
+) -> list[Fault]:
+    """First the dates that cannot be at all, then the broken rules of the plan, then what operation cannot do."""
+    if run.verdict == "unbounded":
+        return explain_variant(Variant(fixed), run)
+    with proving(run) as prover:
+        notes, variant = _possible_part(base, bookings)
+        if is_whole_plan:
+            broken, more = _broken_plan_rules(variant, prover.share(0.5))
+            booked, notes = variant.restrict, notes + more
+            variant = replace(variant, restrict=lambda lowered: without_causes(booked(lowered), broken, True))
+        rest = conflicts(variant, prover)
+    if notes:
+        rest = [
+            replace(n, repair=f"{n.repair}, the above aside") if n.problem.startswith("to mend") else n for n in rest
+        ]
+    return notes + rest or [unexplained(fixed, run)]
+
+
+def _possible_part(base: Lowered, bookings: Sequence[Booking]) -> tuple[list[Fault], Variant]:
+    """A window that is missed is lifted, so that the other rules can be tried at that date too."""
+    works, variant = works_by_number(base), Variant(base)
+    refused = [found for booking in bookings for found in refusals(base, works[booking.instance.number], booking)]
+    if lifted := {(datum.instance, datum.member): None for found in refused for datum in found.dates}:
+        with suppress(StudyError):
+            variant = variant.with_values(lifted)
+            works = works_by_number(variant.base)
+    possible = [b for b in bookings if not any(refusals(variant.base, works[b.instance.number], b))]
+    return [found.note for found in refused], replace(variant, restrict=partial(with_bookings, bookings=possible))
+
+
+def _broken_plan_rules(variant: Variant, prover: Prover) -> tuple[list[Cause], list[Fault]]:
+    lowered = variant.without_chances
+    problem = lowered.problem
+    of_plan = (find_structure(problem).row_part == 0) & ~problem.pooled
+    is_stated, spans = np.zeros(problem.row_count, dtype=bool), {rule.span for rule in lowered.rows}
+    for group in source_map_of(problem).rows:
+        is_stated[group.indices] = group.origin.span in spans and not group.origin.is_helper
+    rows = np.flatnonzero(of_plan & is_stated)
+    weights = np.where(problem.row_lower.base == problem.row_upper.base, _WEIGHT_OF_AN_EQUALITY, 1.0)[rows]
+    easing = ease(without_rows(problem, np.flatnonzero(~of_plan)), rows, prover, weights)
+    if easing is None or not easing.is_least:
+        return [], []
+    broken, notes, dataset = row_causes(lowered, easing.rows), [], lowered.dataset
+    for cause in broken:
+        times = when(dataset.horizon, cause.origin.grain, cause.steps, most=len(cause.steps))
+        problem_text = f"{subject(cause.instance)}the plan breaks a rule{times}: {rule_of(cause)}"
+        data = [datum for datum in data_behind(cause.terms, cause.instance, dataset.registry.study) if datum.matters]
+        values = with_data(lowered, cause.instance, data, [cause])
+        repair = shortfall(lowered, cause, easing) if parameter_of(lowered, cause) else values and f"with {values}"
+        notes.append(located(problem_text, repair, cause))
+    return broken, notes

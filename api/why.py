@@ -1,0 +1,103 @@
+"""What one date would cost against the optimum, and what else would move."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ..dsl.faults import InputError
+from ..dsl.lowering.lowered import Lowered
+from ..dsl.lowering.objective import objective_scale
+from .evaluation import Solves
+from .fixing import Booking, with_bookings
+from .options import SolveOptions
+from .plan_files import find_work
+from .program import Program
+from .result import Result
+from .schedule import works_of
+
+_NO_DIFFERENCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`asked` is the solve with the date held, and `shown` a plan as good that moves less. `best` is the free solve."""
+
+    booking: Booking
+    asked: Result
+    shown: Result
+    best: Result | None = None
+
+    @property
+    def moves(self) -> list[tuple[Booking, Booking]]:
+        """From the optimum to the plan with the date, the task itself first."""
+        found = _moves(self.best, self.shown) if self.best and self.best._solution else []
+        return sorted(found, key=lambda move: move[0].instance is not self.booking.instance)
+
+    def summary(self) -> dict[str, Any]:
+        """That of a solve with the date held, and the comparison under `why`."""
+        held = {key: getattr(self.asked, key) for key in ("status", "bound", "gap")}
+        why: dict[str, Any] = {"task": self.booking.instance.name, "start": self.booking.starts[0].isoformat()}
+        if (best := self.best) and best.objective is not None and self.shown.objective is not None:
+            if best.status != "optimal":
+                held["status"] = "feasible"
+            sign = objective_scale(best._lowered.objective)
+            why |= {"optimum": best.objective, "optimum_gap": best.gap}
+            why["extra"] = sign * (self.shown.objective - best.objective) + 0.0
+            why["costs"] = {name: cost - best.costs[name] for name, cost in self.shown.costs.items()}
+            why["moves"] = [{"task": a.instance.name, "from": _dates(a), "to": _dates(b)} for a, b in self.moves]
+        seconds = max(result.seconds for result in (self.shown, self.best) if result)
+        return self.shown.summary() | held | {"seconds": seconds, "warnings": self.asked.warnings, "why": why}
+
+
+def compare_start(program: Program, task: str, start: str, options: SolveOptions, began: float) -> Comparison:
+    lowered, solves = program._lowered, Solves.of(program, options, began)
+    horizon, work = lowered.dataset.horizon, find_work(works_of(lowered), task)
+    try:
+        booking = Booking(work.instance, (horizon.moment(horizon.instant(datetime.fromisoformat(start))),))
+    except (ValueError, OverflowError):
+        raise InputError(f"{start} is not a date", "write it as 2027-03-01 or 2027-03-01T06:00") from None
+    asked = solves.share(0.45).booked(lowered, [booking], False, program._warnings)
+    if asked._solution is None:
+        return Comparison(booking, asked, asked)
+    best = solves.share(0.8).plain(lowered)
+    if best._solution is None:
+        return Comparison(booking, asked, asked, best)
+    # Within the gap, the plan with the date may be the better of the two.
+    if best._run.search.objective > asked._run.search.objective + _tolerance(asked) and best.status == "optimal":
+        return Comparison(booking, asked, asked, asked)
+    return Comparison(booking, asked, _with_fewer_moves(lowered, booking, best, asked, solves), best)
+
+
+def _with_fewer_moves(lowered: Lowered, booking: Booking, best: Result, asked: Result, solves: Solves) -> Result:
+    """Equally good plans differ by chance, so each other work that moved goes back if that costs nothing."""
+    shown, usual = asked, _bookings(best)
+    for work, _ in _moves(best, asked):
+        moved = {before.instance for before, _ in _moves(best, shown)} | {booking.instance}
+        if work.instance is not booking.instance and work.instance in moved:
+            held = [booking, work, *(other for other in usual if other.instance not in moved)]
+            trial = solves.share(0.5).plain(with_bookings(lowered, held))
+            if trial._run.search.objective <= asked._run.search.objective + _tolerance(asked):
+                shown = trial
+    return shown
+
+
+def _tolerance(result: Result) -> float:
+    return _NO_DIFFERENCE * (1 + abs(result._run.search.objective))
+
+
+def _bookings(result: Result) -> list[Booking]:
+    bookings = []
+    for instance in sorted({entry.work.instance for entry in result._entries}, key=lambda some: some.number):
+        entries = [entry for entry in result._entries if entry.work.instance is instance]
+        bookings.append(Booking(instance, tuple(entry.start for entry in entries if entry.start), entries[-1].end))
+    return bookings
+
+
+def _moves(before: Result, after: Result) -> list[tuple[Booking, Booking]]:
+    return [(old, new) for old, new in zip(_bookings(before), _bookings(after), strict=True) if old != new]
+
+
+def _dates(booking: Booking) -> dict[str, str] | None:
+    if not booking.starts or not booking.end:
+        return None
+    return {"start": booking.starts[0].isoformat(), "end": booking.end.isoformat()}

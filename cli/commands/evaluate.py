@@ -1,0 +1,101 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..output import STARTED, Gap, Json, MethodName, Scheduler, SolverName, Study, TimeLimit, Workers
+from .solve import Folder
+
+Plan = Annotated[
+    Path,
+    typer.Argument(metavar="PLAN", help="A CSV file or workbook with the columns task and start.", show_default=False),
+]
+Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="Also price it on N fresh scenarios.")]
+ValueOfPlanning = Annotated[
+    bool, typer.Option("--value-of-planning", help="Also compare the optimum with the plan for the mean scenario.")
+]
+
+
+def command(
+    study: Study,
+    plan: Plan,
+    output: Folder = None,
+    samples: Samples = None,
+    value_of_planning: ValueOfPlanning = False,
+    solver: SolverName = None,
+    method: MethodName = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> int:
+    """Price a given schedule, or name each rule that it breaks."""
+    from ...api.entry import as_study_errors, compile
+    from ...api.options import SolveOptions
+    from ...api.writing import check_folder
+
+    options = SolveOptions(
+        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
+    with as_study_errors():
+        if output:
+            check_folder(output)
+        program = compile(study)
+
+        from ...api.evaluation import evaluate_plan
+        from ..terminal import finish
+
+        result = evaluate_plan(program, plan, samples, value_of_planning, options, STARTED)
+    verdicts = {
+        "optimal": "Priced plan",
+        "feasible": "Priced plan, stopped early",
+        "infeasible": "The plan breaks the rules",
+    }
+    extras = [*_samples(result._extras.get("samples")), *_value(result._extras.get("value_of_planning"))]
+    return finish(result, output, as_json, verdicts.get(result.status), extras)
+
+
+def _samples(found: dict[str, Any] | None) -> Iterator[str]:
+    from ...api.wording import amount, percent
+    from ..terminal import table
+
+    if not found:
+        return
+    heading = f"On {found['count']:,} fresh scenarios"
+    if "cost" not in found:
+        yield from [
+            "",
+            f"{heading}: {'time ran out' if found['status'] == 'stopped' else 'the plan does not work in all'}",
+        ]
+        return
+    rows = [
+        [name, amount(figure["mean"]), figure.get("unit", ""), " to ".join(map(amount, figure["interval"]))]
+        for name, figure in {"Cost": found["cost"], **found["totals"]}.items()
+    ]
+    yield from ["", *table([[heading, "Mean", "", "95 % interval"], *rows], right=[1])]
+    yield from table(
+        [[f"Chance {c['name']}: {percent(c['achieved'])}, {percent(c['required'])} required"] for c in found["chance"]]
+    )
+
+
+def _value(found: dict[str, Any] | None) -> Iterator[str]:
+    from ...api.wording import amount
+    from ...dsl.faults import listing
+
+    if not found:
+        return
+    yield ""
+    if found["value"] is None:
+        reason = (
+            "time ran out"
+            if found["status"] in ("stopped", "feasible")
+            else "the plan for the mean scenario does not work"
+        )
+        yield f"Value of planning for uncertainty: unknown, as {reason}"
+        return
+    yield f"Value of planning for uncertainty: {amount(found['value'])}{' (stopped early)' * (found['status'] != 'optimal')}"
+    yield f"  the plan for the mean scenario gives {amount(found['mean_plan'])}, the optimum {amount(found['optimum'])}"
+    if found["unmet"]:
+        yield f"  that plan does not meet {listing(found['unmet'])}"

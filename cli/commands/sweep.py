@@ -1,0 +1,86 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..output import (
+    EXIT_CODES,
+    STARTED,
+    Gap,
+    Json,
+    MethodName,
+    Scheduler,
+    SolverName,
+    Study,
+    TimeLimit,
+    Workers,
+    print_json,
+)
+
+Parameter = Annotated[
+    str,
+    typer.Argument(
+        metavar="PARAMETER",
+        help="A param of the study, a chance constraint, or a parameter such as Resource.crew.capacity.",
+        show_default=False,
+    ),
+]
+Values = Annotated[
+    list[str], typer.Argument(metavar="VALUE...", help='As in a study: 3, "150 MW", 95%.', show_default=False)
+]
+Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="Write sweep.csv and sweep.svg here.")
+]
+_LONGEST_BAR = 30
+
+
+def command(
+    study: Study,
+    parameter: Parameter,
+    values: Values,
+    output: Folder = None,
+    solver: SolverName = None,
+    method: MethodName = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> int:
+    """Solve for each of several values of one parameter."""
+    from ...api.entry import as_study_errors
+    from ...api.options import SolveOptions
+    from ...api.sweep import sweep
+    from ...api.wording import amount, percent
+    from ...api.writing import check_folder
+    from ..terminal import table
+
+    options = SolveOptions(
+        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
+    with as_study_errors():
+        if output:
+            check_folder(output)
+        found = sweep(study, parameter, values, options, STARTED)
+        if not as_json:
+            objectives = [point["objective"] for point in found.points]
+            rows = [
+                [point["value"], point["status"], *([amount(cost), percent(point["gap"]), bar] if bar else [""] * 3)]
+                for point, cost, bar in zip(found.points, objectives, _bars(objectives), strict=True)
+            ]
+            print("\n".join(table([[parameter, "Status", found.unit, "Gap", ""], *rows], right=[2, 3])))
+        if output:
+            found.write(output)
+    if as_json:
+        print_json(found.summary())
+    elif output:
+        print(f"\nResults are in {output}")
+    return EXIT_CODES[found.status]
+
+
+def _bars(objectives: list[float | None]) -> list[str]:
+    """From one mark for the least to a full bar for the greatest."""
+    known = [value for value in objectives if value is not None]
+    least, spread = min(known, default=0.0), max(known, default=0.0) - min(known, default=0.0)
+    scale = (_LONGEST_BAR - 1) / spread if spread > 1e-7 * (1 + abs(least)) else 0
+    return ["" if value is None else "#" * (1 + round((value - least) * scale)) for value in objectives]

@@ -1,0 +1,96 @@
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..output import (
+    EXIT_CODES,
+    STARTED,
+    Gap,
+    Json,
+    MethodName,
+    Scheduler,
+    SolverName,
+    Study,
+    TimeLimit,
+    Workers,
+    print_json,
+    print_warnings,
+)
+
+if TYPE_CHECKING:
+    from ...api.fixing import Booking
+    from ...api.why import Comparison
+
+Task = Annotated[str, typer.Argument(metavar="TASK", help="The name of a task.", show_default=False)]
+Start = Annotated[str, typer.Option("--start", metavar="DATE", help="Such as 2027-03-01 or 2027-03-01T06:00.")]
+
+
+def command(
+    study: Study,
+    task: Task,
+    start: Start,
+    solver: SolverName = None,
+    method: MethodName = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> int:
+    """Say what a date would cost and what else would move, or which rules forbid it."""
+    from ...api.entry import as_study_errors, compile
+    from ...api.options import SolveOptions
+
+    options = SolveOptions(
+        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
+    program = compile(study)
+
+    from ...api.why import compare_start
+
+    with as_study_errors():
+        comparison = compare_start(program, task, start, options, STARTED)
+    summary = comparison.summary()
+    if as_json:
+        print_json(summary)
+    else:
+        print_warnings(comparison.asked._warnings)
+        print("\n".join(_describe(comparison)))
+    return EXIT_CODES[summary["status"]]
+
+
+def _describe(comparison: "Comparison") -> Iterator[str]:
+    from ...api.wording import VERDICTS, amount, percent
+    from ...dsl.data.horizon import show_date
+    from ...dsl.faults import printable
+    from ..terminal import table
+
+    summary, booking = comparison.summary(), comparison.booking
+    why, asked = summary["why"], printable(f"Starting {booking.instance.name} on {show_date(booking.starts[0])}")
+    if summary["objective"] is None:
+        yield f"{asked} is not possible" if summary["status"] == "infeasible" else VERDICTS[summary["status"]]
+        yield from (f"\n{note.render('conflict')}" for note in comparison.asked._conflict)
+        return
+    if "extra" not in why:
+        yield f"{asked} gives {amount(summary['objective'])}; no optimum was found to compare it with"
+        return
+    yield f"{asked} costs {amount(why['extra'])} more: {amount(summary['objective'])} against {amount(why['optimum'])}"
+    if summary["status"] != "optimal":
+        yield f"Stopped early: the gaps are {percent(summary['gap'])} and {percent(why['optimum_gap'])}"
+    moves = [[before.instance.name, _spell(before), _spell(after)] for before, after in comparison.moves]
+    yield from ["", *table([["Task", "In the optimum", "With this date"], *moves])] if moves else ["Nothing moves."]
+    changes = [
+        [name, f"{'+' * (change > 0)}{amount(change)}"]
+        for name, change in why["costs"].items()
+        if amount(change) != "0"
+    ]
+    yield from ["", *table([["Change in cost", summary["currency"]], *changes], right=[1])] if changes else []
+
+
+def _spell(booking: "Booking") -> str:
+    from ...dsl.data.horizon import show_date
+
+    if not booking.starts or not booking.end:
+        return "left out"
+    return f"{', '.join(map(show_date, booking.starts))} until {show_date(booking.end)}"
