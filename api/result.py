@@ -77,19 +77,12 @@ class Result:
         return [row for row in self._all_rows if row["start"]]
 
     @property
-    def _source(self):
-        return self._lowered.dataset.model.statements[-1].span.source
-
-    @property
     def _title(self) -> str:
         """The name of the study's file or, if that is just "study", of its folder."""
-        source = self._source
-        stem = "study" if source.name == "<text>" else Path(source.name).stem
-        return (
-            source.folder.resolve().name
-            if source.name.endswith("study.msched") and source.folder and stem == "study"
-            else stem
-        )
+        source = self._lowered.dataset.source
+        if Path(source.name).name == "study.msched" and source.folder:
+            return source.folder.resolve().name
+        return "study" if source.name == "<text>" else Path(source.name).stem
 
     @property
     def schedule(self) -> "pandas.DataFrame":

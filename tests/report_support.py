@@ -24,15 +24,16 @@ AWKWARD = [
 
 
 def solve_with_names(names):
-    """Each name is that of a generator, a task and a resource."""
+    """Each name is that of a generator, a task and a resource, and begins that of a battery."""
     import pandas
 
-    rows = pandas.DataFrame({"name": names, "size": range(20, 20 + len(names))})
+    rows = pandas.DataFrame({"name": names, "store": [f"{n} 2" for n in names], "size": range(20, 20 + len(names))})
     study = """
     Bus town { load = 100 MW; shed_cost = 500 USD/MWh }
     Generator from "rows" { name = column("name"); bus = town; p_max = column("size") MW; marginal_cost = 9 USD/MWh }
-    Resource from "rows" { name = column("name"); capacity = 1 }
     Task from "rows" { name = column("name"); asset = column("name"); duration = 1 d }
+    Resource from "rows" { name = column("name"); capacity = 1 }
+    Battery from "rows" { name = column("store"); bus = town; p_max = 0 MW; level_max = 2 MWh; level_start = 1 MWh }
     """
     return solve("# <b>Bold</b> plan\n" + HEAD + horizon(4, "1 d") + study, {"rows": rows})
 

@@ -100,8 +100,8 @@ def stair_chart(
             path = "".join(
                 f"M{plot.stairs(edges[a : b + 1], trace.line[a:b])}" for a, b in unbroken(np.isfinite(trace.line))
             )
-            pen = {"stroke": trace.colour, "stroke_width": 1.8 if len(edges) < 200 else 1.1}
-            plot.canvas.add("path", trace.label, d=path, fill="none", stroke_dasharray=trace.dashes, **pen)
+            pen = {"fill": "none", "stroke": trace.colour, "stroke_dasharray": trace.dashes}
+            plot.canvas.add("path", trace.label, d=path, stroke_width=1.8 if len(edges) < 200 else 1.1, **pen)
     return plot.finish(list(dict.fromkeys(trace.key for trace in traces if trace.label)))
 
 

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ...dsl.arrays import Mask
 from ...dsl.data.horizon import Horizon, show_date
 from ...dsl.data.values import Instance, Records
 from ...dsl.faults import listing
@@ -13,12 +14,14 @@ from ...dsl.lowering.affine import Affine
 from ...dsl.lowering.lowered import Lowered
 from ..charts.axes import Axis, edge_hours, hours_until, time_axis
 from ..charts.bars import Row, Span, row_chart
-from ..charts.canvas import GREYS, PALE, PALETTE, Figure, Key
+from ..charts.canvas import FULL_WIDTH, GREYS, PALE, PALETTE, Figure, Key, text_width
 from ..charts.lines import unbroken
 from ..schedule import Entry
 from ..wording import duration
 
 _WINDOW, _BLACKOUT = Key("Dates allowed", PALE), Key("Blackout", GREYS[0])
+# As in parts.jinja and parts.css.
+_HEADINGS, _PADDING, _WIDEST_NAME = ("Task", "Asset", "Start", "End", "Length"), 12, 150
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Gantt:
     axis: Axis
     rows: list[GanttRow]
     keys: list[Key]
+    width: float
+
+    def has_room_for(self, value: float, label: str) -> bool:
+        """In the table, a label stands to the right of its tick."""
+        return (1 - self.axis.share(value)) * self.width >= text_width(label)
 
     def figure(self) -> Figure:
         rows = [
@@ -60,12 +68,17 @@ def gantt_of(lowered: Lowered, entries: list[Entry]) -> Gantt:
         rows.append(GanttRow(work.instance.name, listing([asset.name for asset in work.assets], 4), *dates, spans))
     used = {span.colour for row in rows for span in row.spans}
     shown = [key for key in (*keys.values(), _WINDOW, _BLACKOUT) if key.colour in used]
-    return Gantt(time_axis(horizon, _most_ticks(horizon), Grain.PERIOD), rows, shown)
+    width = _track_width(rows)
+    # The names of months are shorter than dates.
+    label_width = 32 if horizon.lengths(Grain.FIXED)[0] > 24 * 30.4 * width / 64 else 44
+    return Gantt(time_axis(horizon, int(width / label_width), Grain.PERIOD), rows, shown, width)
 
 
-def _most_ticks(horizon: Horizon) -> int:
-    """The names of months are shorter than dates."""
-    return 13 if horizon.lengths(Grain.FIXED)[0] > 24 * 190 else 8
+def _track_width(rows: list[GanttRow]) -> float:
+    """About what the table's columns of text leave for the bars."""
+    texts = [_HEADINGS, *((row.task, row.assets, row.start, row.end, row.length) for row in rows)]
+    columns = zip(*texts, strict=True)
+    return FULL_WIDTH - sum(_PADDING + min(_WIDEST_NAME, max(map(text_width, column))) for column in columns)
 
 
 def _span(horizon: Horizon, start: datetime, end: datetime, key: Key, thickness: float) -> Span:
@@ -73,7 +86,7 @@ def _span(horizon: Horizon, start: datetime, end: datetime, key: Key, thickness:
     return Span(hours_until(horizon, start), hours_until(horizon, end), key.colour, thickness, tip)
 
 
-def _possible(lowered: Lowered, indicator: Affine) -> np.ndarray:
+def _possible(lowered: Lowered, indicator: Affine) -> Mask:
     return np.asarray(lowered.evaluator.builder.range_of(indicator)[1] > 0.5)
 
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.arrays import Ints
+from ...dsl.faults import listing
 from ..charts.axes import number_axis
 from ..charts.bars import Row, Span, row_chart
 from ..charts.canvas import FULL_WIDTH, HALF_WIDTH, INK, PALE, PALETTE, Key
-from ..charts.lines import Trace
+from ..charts.lines import Trace, values_of
 from ..wording import rounded
 from .panels import Panel, Section, band_note, filled, panel_of, sentences, time_chart, trace_of
-from .readings import Reader, Readings
+from .readings import NEGLIGIBLE, Reader, Readings
 
 MOST_CHARTS, MOST_ROWS = 8, 30
 
@@ -24,17 +25,26 @@ def level_section(reader: Reader, title: str, name: str, label: str, limit_names
     limits = [reader.read(limit).named(readings.names) for limit in limit_names]
     if readings.values.shape[1] == 1:
         return Section(title, reader.doc(name), [_range_panel(title, readings, limits)])
-    count, grain, note, panels = len(readings.names), readings.grain, band_note(reader, readings), []
+    # An idle crew stays at zero, and a run-of-river plant at its one volume.
+    floor = limits[0].values if len(limits) > 1 else 0.0
+    is_flat = np.ptp(readings.values, axis=(1, 2)) <= NEGLIGIBLE
+    is_dull = is_flat & (np.abs(readings.values - floor).max(axis=(1, 2)) <= NEGLIGIBLE)
+    dull = listing(readings.take(np.flatnonzero(is_dull)).names)
+    readings, *limits = (part.take(np.flatnonzero(~is_dull)) for part in (readings, *limits))
+    count, note = len(readings.names), band_note(reader, readings)
+    width, panels = HALF_WIDTH if count > 1 else FULL_WIDTH, []
     for point in _nearest(readings, limits, MOST_CHARTS):
         one = readings.take([point])
-        bounds = (reader.averaged(np.broadcast_to(limit.mean[point], one.mean[0].shape), grain) for limit in limits)
         trace = trace_of(reader, one, label, PALETTE[0])
-        traces = [trace if note else filled(trace)]
-        traces += [Trace("Limits" if len(limits) > 1 else "Capacity", INK, line, dashes="5 3") for line in bounds]
-        figure = time_chart(reader, f"{title}: {one.names[0]}", one, traces, HALF_WIDTH if count > 1 else FULL_WIDTH)
+        traces = [trace if note or len(limits) > 1 else filled(trace)]
+        for limit in limits:
+            line = reader.averaged(np.broadcast_to(limit.mean[point], one.mean[0].shape), one.grain)
+            traces.append(Trace("Limits" if len(limits) > 1 else "Capacity", INK, line, dashes="5 3"))
+        axis = number_axis(values_of(traces), one.unit, from_zero=len(limits) == 1, intervals=4)
+        figure = time_chart(reader, f"{title}: {one.names[0]}", one, traces, width, axis)
         panels.append(Panel(one.names[0], figure, is_half=count > 1))
-    lead = sentences(reader.doc(name), _choice_note(count, MOST_CHARTS), note)
-    return Section(title, lead, panels)
+    left_out = f"Always at {'the lower limit' if len(limits) > 1 else 'zero'}: {dull}." if dull else ""
+    return Section(title, sentences(reader.doc(name), left_out, _choice_note(count, MOST_CHARTS), note), panels)
 
 
 def pressure_section(reader: Reader) -> Section | None:

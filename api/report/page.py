@@ -62,7 +62,7 @@ def _essentials(result: "Result") -> dict[str, Any]:
         unit = spell(stated.value.type.unit, unit)
     return {
         "summary": summary,
-        "verdict": "Plan with given dates" if result._has_given_dates and result._solution else VERDICTS[result.status],
+        "verdict": "Priced plan" if result._has_given_dates and result._solution else VERDICTS[result.status],
         "proof": _proof(result) if result._solution else "",
         "objective_name": name,
         "unit": "" if unit == "1" else unit,
@@ -88,7 +88,7 @@ def _horizon_line(result: "Result") -> str:
 
 def write_report(result: "Result", path: Path) -> None:
     lowered, solution, essentials = result._lowered, result._plan(), _essentials(result)
-    reader, first_line = Reader(solution), result._source.lines[0]
+    reader, first_line = Reader(solution), lowered.dataset.source.lines[0]
     costs, history = solution.total_cost().constant.ravel(), result._run.search.history
     page = _templates().get_template("report.jinja")
     text = page.render(

@@ -46,7 +46,8 @@ def sentences(*parts: str) -> str:
 def trace_of(reader: Reader, readings: Readings, label: str, colour: str) -> Trace:
     """The mean of the first instance, in a band if scenarios or the steps of a stretch differ."""
     line = reader.averaged(readings.mean[0], readings.grain)
-    low, high = reader.extremes(*(side[0] for side in readings.band), readings.grain)
+    low, high = readings.band
+    low, high = reader.extremes(low[0], high[0], readings.grain)
     is_wide = np.any(np.maximum(high - line, line - low) > NEGLIGIBLE * (1 + np.abs(line)))
     return Trace(label, colour, line, (low, high) if is_wide else None)
 

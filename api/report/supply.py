@@ -40,7 +40,7 @@ def supply_section(reader: Reader, title: str, node: str, demand_name: str, noun
         line = Trace(noun.capitalize(), INK, reader.averaged(demand.mean[0], Grain.STEP))
         figure = time_chart(reader, title, demand, [*_stacked(reader, layers), line], FULL_WIDTH)
         draws = any(series.min() < -NEGLIGIBLE for _, _, series in layers)
-        panel = Panel("", figure, "What plant draws from the network lies below zero." if draws else "")
+        panel = Panel("", figure, "What is drawn from the network, or sold, lies below zero." if draws else "")
         averaged_over += filter(None, [stretch_name(reader, Grain.STEP)])
     note = sentences(panel.note, f"Means over {' and '.join(averaged_over)}." if averaged_over else "")
     return Section(title, lead, [replace(panel, title="", note=note)], alert)

@@ -83,7 +83,12 @@ def measured(year, tmp_path_factory):
     folder = tmp_path_factory.mktemp("awkward")
     # Without its content policy, so that the escaping alone is on trial.
     awkward = re.sub("<meta http-equiv.*", "", report_of(solve_with_names(AWKWARD), folder))
-    pages = year.read_text(encoding="utf-8"), awkward
+    crowded = f"""horizon {{ start = 2027-05-20; length = 7 d; step = 6 h }}
+    Bus town {{ load = 1234567 MW }}
+    Generator {"WM" * 20} {{ bus = town; p_max = 1e7 MW; marginal_cost = 0.001 USD/MWh }}
+    Generator {"W" * 40} {{ bus = town; p_max = 1e7 MW; marginal_cost = 0.002 USD/MWh }}
+    Task {"M" * 40} {{ asset = {"W" * 40}; duration = 6 h; fixed_start = 2027-05-21T06:00 }}"""
+    pages = year.read_text(encoding="utf-8"), awkward, report_of(solve(HEAD + crowded), folder)
     frames = "".join(f'<iframe width="960" height="800" srcdoc="{html.escape(page)}"></iframe>' for page in pages)
     (folder / "frames.html").write_text(f'<meta charset="utf-8">{MEASURE}{frames}', encoding="utf-8")
     return json.loads(html.unescape(re.search("<body>(.*)</body>", browse(folder / "frames.html", "--dump-dom"))[1]))
@@ -93,7 +98,7 @@ def test_nothing_is_cut_off_overlaps_or_is_fetched(measured):
     for page in measured:
         assert page["faults"] == [] and not page["is_too_wide"]
         assert page["fetched"] == page["active"] == 0
-        assert page["track"] > 280 and len(page["charts"]) >= 4 and min(page["charts"]) > 150
+        assert page["track"] > 240 and len(page["charts"]) >= 4 and min(page["charts"]) > 150
 
 
 def test_names_are_shown_as_written_and_never_run(measured):

@@ -166,6 +166,43 @@ def test_failures_and_chance_constraints_make_the_risk_section(tmp_path):
     assert charts_in(risk)[0].texts[-2:] == ["wear", "25"]
 
 
+def test_reservoirs_are_drawn_between_their_limits_but_not_run_of_river(tmp_path):
+    study = """
+    use hydro
+    Bus town { load = 50 MW }
+    HydroPlant lake {
+      bus = town; units = 1; volume_min = 10 hm3; volume_max = 40 hm3; volume_start = 30 hm3; water_value = 1 USD/hm3
+      production = [{ units: 1, flow: 0 m3/s, power: 0 MW }, { units: 1, flow: 100 m3/s, power: 100 MW }]
+    }
+    HydroPlant weir {
+      bus = town; units = 1; volume_min = 5 hm3; volume_max = 5 hm3; volume_start = 5 hm3
+      production = [{ units: 1, flow: 0 m3/s, power: 0 MW }, { units: 1, flow: 100 m3/s, power: 100 MW }]
+    }
+    """
+    section = sections_of(report_of(solve(HEAD + horizon(2, "1 d") + study), tmp_path))["Reservoirs"]
+    (lake,) = charts_in(section)
+    assert lake.line("Volume", 2) == approx([30 - 4.32, 30 - 8.64], abs=0.05)
+    assert lake.line("Limits", 2) == approx([10, 10]) and "Always at the lower limit: weir." in section
+
+
+def test_a_plan_that_is_not_proven_says_so(tmp_path):
+    result = solve(HEAD + horizon(7, "1 d") + TOWN)
+    result.status, result.bound, result.gap = "feasible", 0.98 * result.objective, 0.02
+    assert "stopped early. It is proven that no plan does better by more than 2 %." in text_of(result._repr_html_())
+    result.bound = result.gap = None
+    assert "Nothing is proven about how much better" in report_of(result, tmp_path)
+
+
+def test_a_given_plan_is_not_called_optimal_and_shows_its_fresh_scenarios(tmp_path):
+    uncertain = TOWN.replace("= 80 USD/MWh", "= normal(80 USD/MWh, 5 USD/MWh)") + "scenarios { count = 3 }"
+    (tmp_path / "town.msched").write_text(HEAD + horizon(7, "1 d") + uncertain)
+    (tmp_path / "plan.csv").write_text("task,start\noverhaul,2027-03-04\npaint,\n")
+    result = msched.evaluate(tmp_path / "town.msched", tmp_path / "plan.csv", samples=20, solver="highs", gap=0)
+    text = text_of(report_of(result, tmp_path))
+    assert "Priced plan. It is proven that no plan with these dates does better" in text and "Optimal" not in text
+    assert f"On 20 fresh scenarios Mean 95 % interval Cost {result.summary()['samples']['cost']['mean']:,.0f}" in text
+
+
 def test_pressures_stand_within_their_limits(tmp_path):
     study = """
     use gas
