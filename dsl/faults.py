@@ -1,6 +1,7 @@
 """Places in a user's files, and what is wrong there."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -24,6 +25,15 @@ class Source:
     def lines(self) -> list[str]:
         return self.text.split("\n")
 
+    @property
+    def start(self) -> "Span":
+        """The place for a fault of the whole file."""
+        return self.span(0, 0)
+
+    def span(self, start: int, length: int) -> "Span":
+        column = start - self.text.rfind("\n", 0, start)
+        return Span(self, self.text.count("\n", 0, start) + 1, column, start, start + length)
+
 
 @dataclass(frozen=True, slots=True)
 class Span:
@@ -38,6 +48,15 @@ class Span:
     @property
     def text(self) -> str:
         return self.source.text[self.start : self.end]
+
+    @property
+    def file_and_line(self) -> str:
+        return f"{self.source.name}:{self.line}"
+
+    def excerpt(self, most: int = 50) -> str:
+        """The text on one line and cut short, for messages."""
+        text = " ".join(self.source.text[self.start : min(self.end, self.start + 20 * most)].split())
+        return text if len(text) <= most else text[: most - 3] + "..."
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,12 +209,19 @@ def _in_reading_order(faults: Iterable[Fault]) -> list[Fault]:
     return shown
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one is most likely a slip for."""
+    by_lower_case = {name.lower(): name for name in sorted(known)}
+    close = difflib.get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=0.6)
+    return by_lower_case[close[0]] if close else None
+
+
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A repair for an unknown word: the nearest known one, or else `otherwise`, or else the choices."""
-    by_lower_case = {name.lower(): name for name in sorted(known)}
-    if close := difflib.get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=0.5 if len(word) < 5 else 0.6):
-        return f"did you mean {by_lower_case[close[0]]}?"
-    return otherwise or (f"choose from {listing(by_lower_case.values(), 12)}" if by_lower_case else "")
+    choices = sorted(set(known))
+    if close := nearest(word, choices):
+        return f"did you mean {close}?"
+    return otherwise or (f"choose from {listing(choices, 12)}" if choices else "")
 
 
 def listing(words: Iterable[str], most: int = 6) -> str:
@@ -204,3 +230,13 @@ def listing(words: Iterable[str], most: int = 6) -> str:
     if len(items) > most:
         return f"{', '.join(items[:most])} and {len(items) - most} more"
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def with_article(noun: str) -> str:
+    """'a Bus', 'an Asset', 'a Unit'."""
+    return f"{'an' if re.match(r'(?i)[aeio]|u(?!ni|s|t)|hour', noun) else 'a'} {noun}"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 step', '2 steps'."""
+    return f"{count} {noun}{'s' * (count != 1)}"

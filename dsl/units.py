@@ -3,13 +3,15 @@
 Values are held in a coherent base of MW, hours, metres, kelvin and the study's currency.
 """
 
+import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 from .faults import InputError, suggest
 
 Dimension = tuple[float, ...]
+_MOST_DIGITS = 150
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,8 @@ class Unit:
 
     def __mul__(self, other: "Unit") -> "Unit":
         dimension = tuple(a + b for a, b in zip(self.dimension, other.dimension, strict=True))
+        if abs(math.log10(self.factor * other.factor)) > _MOST_DIGITS:
+            raise InputError("the unit of this is too large or too small", "use fewer factors")
         text = self.text if other == ONE else other.text if self == ONE else ""
         return Unit(dimension, self.factor * other.factor, text=text, currency=self.currency or other.currency)
 
@@ -31,6 +35,8 @@ class Unit:
         return self * other**-1
 
     def __pow__(self, exponent: float) -> "Unit":
+        if abs(exponent * math.log10(self.factor)) > _MOST_DIGITS:
+            raise InputError("the unit of this is too large or too small", "use lower powers")
         return Unit(tuple(a * exponent for a in self.dimension), self.factor**exponent, currency=self.currency)
 
     def __rmul__(self, factor: float) -> "Unit":
@@ -55,7 +61,7 @@ _BTU = 1055.05585262 * _JOULE
 _PSI = 6894.757293168 * _PASCAL
 _CUBIC_FOOT = (0.3048 * METRE) ** 3
 
-_SYMBOLS: dict[str, Unit] = {
+SYMBOLS: dict[str, Unit] = {
     symbol: unit
     for symbols, unit in {
         "1 pu rad": ONE, "%": 0.01 * ONE, "deg": 0.017453292519943295 * ONE, "money": MONEY,
@@ -64,13 +70,15 @@ _SYMBOLS: dict[str, Unit] = {
         "W VA var": 1e-6 * MW, "kW kVA kvar kVAr": 1e-3 * MW, "MW MVA Mvar MVAr": MW, "GW": 1e3 * MW, "TW": 1e6 * MW,
         "Wh": 1e-6 * MW * HOUR, "kWh": 1e-3 * MW * HOUR, "MWh": MW * HOUR, "GWh": 1e3 * MW * HOUR,
         "TWh": 1e6 * MW * HOUR, "J": _JOULE, "kJ": 1e3 * _JOULE, "MJ": 1e6 * _JOULE, "GJ": 1e9 * _JOULE,
-        "TJ": 1e12 * _JOULE, "Btu BTU": _BTU, "therm": 1e5 * _BTU, "MMBtu MMBTU Dth": 1e6 * _BTU,
+        "TJ": 1e12 * _JOULE, "PJ": 1e15 * _JOULE,
+        "Btu BTU": _BTU, "therm": 1e5 * _BTU, "MMBtu MMBTU Dth": 1e6 * _BTU,
         "mm": 1e-3 * METRE, "cm": 1e-2 * METRE, "m": METRE, "km": 1e3 * METRE,
         "inch": 0.0254 * METRE, "ft": 0.3048 * METRE, "mile miles": 1609.344 * METRE,
         "m2": METRE**2, "km2": 1e6 * METRE**2, "L": 1e-3 * METRE**3, "m3 Nm3": METRE**3, "dam3": 1e3 * METRE**3,
         "hm3 Mm3 mcm": 1e6 * METRE**3, "km3 bcm": 1e9 * METRE**3,
         "ft3": _CUBIC_FOOT, "Mcf": 1e3 * _CUBIC_FOOT, "MMcf": 1e6 * _CUBIC_FOOT,
-        "g": 1e-3 * _KG, "kg": _KG, "t tonne tonnes": 1e3 * _KG, "lb": 0.45359237 * _KG,
+        "g": 1e-3 * _KG, "kg": _KG, "t tonne tonnes": 1e3 * _KG, "kt": 1e6 * _KG, "Mt": 1e9 * _KG,
+        "lb": 0.45359237 * _KG,
         "mol": ONE, "kmol": 1e3 * ONE,
         "Pa": _PASCAL, "kPa": 1e3 * _PASCAL, "MPa": 1e6 * _PASCAL, "mbar": 1e2 * _PASCAL, "bar bara": _BAR,
         "psi psia": _PSI, "K": KELVIN,
@@ -101,50 +109,56 @@ _QUANTITIES = [
     ("a cost per time", "money/h"), ("a price of volume", "money/m3"), ("a length", "m"), ("a volume", "m3"),
     ("a flow", "m3/s"), ("a mass", "kg"), ("a mass flow", "kg/s"), ("a pressure", "bar"), ("a temperature", "K"),
 ]  # fmt: skip
+_USUAL_SLIPS = {
+    "w": "week", "wk": "week", "wks": "week", "hrs": "h", "mins": "min", "sec": "s", "percent": "%", "cms": "m3/s",
+    "megawatt": "MW", "megawatts": "MW", "dollar": "USD", "dollars": "USD", "euro": "EUR", "euros": "EUR", "C": "degC",
+}  # fmt: skip
 _SUPERSCRIPTS = str.maketrans({"²": "2", "³": "3", "·": "*"})
 _FACTOR = re.compile(r"([*/]?)(?:\(([^()]+)\)|([^*/^()]+))(?:\^(-?\d{1,2}(?:\.\d+)?))?")
 
 
-@cache
+@lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit:
     """`USD/MWh`, `bar^2*s^2/m^6`, `USD/(MW*h)`."""
     spelt = text.translate(_SUPERSCRIPTS)
-    if alone := _SYMBOLS.get(spelt):
+    if alone := SYMBOLS.get(spelt):
         return Unit(alone.dimension, alone.factor, alone.offset, text)
     unit, position = ONE, 0
     while position < len(spelt) or not position:
         found = _FACTOR.match(spelt, position)
         if not found or bool(found[1]) != bool(position) or len(spelt) > 60:
             raise InputError(f"{text} is not a unit", "write a unit such as MW, USD/MWh or m3/s")
-        try:
-            part = (parse_unit(found[2]) if found[2] else _symbol(found[3], text)) ** float(found[4] or 1)
-            if unit.currency and part.currency and unit.currency != part.currency:
-                raise InputError(f"{text} has two currencies", "a study uses one currency")
-            unit, position = unit / part if found[1] == "/" else unit * part, found.end()
-        except ArithmeticError:
-            raise InputError(f"the unit {text} is too large or too small", "use lower powers") from None
+        part = (parse_unit(found[2]) if found[2] else _symbol(found[3], text)) ** float(found[4] or 1)
+        if unit.currency and part.currency and unit.currency != part.currency:
+            raise InputError(f"{text} has two currencies", "a study uses one currency")
+        unit, position = unit / part if found[1] == "/" else unit * part, found.end()
     return Unit(unit.dimension, unit.factor, text=text, currency=unit.currency)
 
 
 def _symbol(symbol: str, whole: str) -> Unit:
-    if symbol in _SYMBOLS:
-        if _SYMBOLS[symbol].offset:
+    if symbol in SYMBOLS:
+        if SYMBOLS[symbol].offset:
             raise InputError(f"{symbol} cannot be part of the unit {whole}", "use the absolute unit: bar, psi or K")
-        return _SYMBOLS[symbol]
+        return SYMBOLS[symbol]
     if symbol in CURRENCIES:
         return Unit(MONEY.dimension, currency=symbol)
     if symbol[0] in "kM" and symbol[1:] in CURRENCIES:
         return Unit(MONEY.dimension, 1e3 if symbol[0] == "k" else 1e6, currency=symbol[1:])
     if symbol in CALENDAR_MONTHS:
-        raise InputError(f"a {symbol} has no fixed length, so only the horizon can use it", "give it in d or week")
+        raise InputError(f"{symbol} has no fixed length, so only the horizon can use it", "give it in d or week")
     if symbol in "$€£":
         raise InputError(f"{symbol} is not a unit", "write the currency's ISO code, such as USD, EUR or GBP")
     if symbol == "MBtu":
         raise InputError("MBtu means a thousand Btu to some and a million to others", "write MMBtu or Btu")
-    repair = suggest(symbol, [*_SYMBOLS, "USD", "EUR"], "the language reference lists the units")
-    if symbol != whole and len(symbol) > 3:
-        repair += f" If {symbol} is a name, put spaces around the operator before it"
-    raise InputError(f"{symbol} is not a unit", repair)
+    is_late_in_product = symbol != whole and len(symbol) > 3 and whole.endswith(symbol)
+    otherwise = f"if {symbol} is a name, put spaces around the operator before it" * is_late_in_product
+    known = [*SYMBOLS, "USD", "EUR", *CURRENCIES & {symbol.upper()}]
+    repair = suggest(_USUAL_SLIPS.get(symbol, symbol), known, otherwise or "the language reference lists the units")
+    raise InputError(f"{symbol} is not a unit" if symbol == whole else f"{symbol} in {whole} is not a unit", repair)
+
+
+def is_unit(text: str) -> bool:
+    return text in SYMBOLS or text in CURRENCIES
 
 
 def spell(unit: Unit, currency: str = "USD") -> str:
@@ -155,7 +169,7 @@ def spell(unit: Unit, currency: str = "USD") -> str:
         if parse_unit(usual).fits(unit):
             return usual.replace("money", currency)
     powers = zip(("MW", "h", "m", "K", currency), unit.dimension, strict=True)
-    return "*".join(symbol if power == 1 else f"{symbol}^{power:g}" for symbol, power in powers if power)
+    return "*".join(symbol if power == 1 else f"{symbol}^{power:g}" for symbol, power in powers if power) or "1"
 
 
 def describe(unit: Unit) -> str:

@@ -8,11 +8,14 @@ from ..grain import Grain
 from ..syntax import nodes as n
 from ..units import MONEY
 from . import terms as t
-from .expressions import Context, aggregate
+from .expressions import Context
 from .model import BOOLEAN, NUMBER, Aggregate, Clause, Dual, Kind, Read, Term
+from .outline import with_list_filters
 
 AGGREGATES = ("sum", "mean", "min", "max", "any", "all")
-DATA_FUNCTIONS = ("read", "column", "normal", "discrete", "weibull", "inverse_gaussian", "uniform", "lognormal")
+DATA_FUNCTIONS = (
+    "read", "column", "normal", "discrete", "weibull", "inverse_gaussian", "uniform", "lognormal", "exponential",
+)  # fmt: skip
 USAGE = {
     "abs": "abs(x)", "sqrt": "sqrt(x)", "floor": "floor(x)", "ceil": "ceil(x)", "round": "round(x)",
     "exp": "exp(x)", "log": "log(x)", "sin": "sin(x)", "cos": "cos(x)",
@@ -20,7 +23,7 @@ USAGE = {
     "prev": "prev(x, [initial])", "delay": "delay(x, duration, initial)", "window": "window(x, duration)",
     "cumulative": "cumulative(x)", "period_sum": "period_sum(x)",
     "expected": "expected(x)", "cvar": "cvar(x, level)", "dual": "dual(constraint)",
-    "in_loop": "in_loop(reference, [reference])",
+    "in_loop": "in_loop(reference, [reference])", "first_link": "first_link(reference, reference)",
 }  # fmt: skip
 
 
@@ -47,7 +50,7 @@ def check_call(context: Context, node: n.Call) -> Term:
 
 def _enter_all(context: Context, node: n.Call) -> tuple[tuple[Clause, ...], Context]:
     clauses = []
-    for written in node.clauses:
+    for written in with_list_filters(node.clauses):
         clause, context = context.enter(written)
         clauses.append(clause)
     return tuple(clauses), context
@@ -57,10 +60,9 @@ def _aggregate(context: Context, node: n.Call) -> Term:
     name = node.function.text
     clauses, inner = _enter_all(context, node)
     parts = [inner.check(argument) for argument in node.arguments]
+    usage = f"write {name}(x for ...) or {name}(x over time)"
     if not parts or (len(parts) > 1 and (node.clauses or node.over or name in ("sum", "mean"))):
-        raise InputError(
-            f"{name} takes one expression here", f"write {name}(x for ...) or {name}(x over time)", node.span
-        )
+        raise InputError(f"{name} takes one expression here", usage, node.span)
     kind = BOOLEAN if name in ("any", "all") else t.common(parts)
     if name in ("any", "all"):
         parts = [t.truth(part) for part in parts]
@@ -71,11 +73,9 @@ def _aggregate(context: Context, node: n.Call) -> Term:
     if not node.clauses and not node.over:
         operation = parts[0].operation
         if not isinstance(operation, Read) or operation.member.node.keyword != "port" or name not in ("any", "max"):
-            raise InputError(
-                f"{name} needs something to run over", f"write {name}(x for ...) or {name}(x over time)", node.span
-            )
+            raise InputError(f"{name} needs something to run over", usage, node.span)
         return t.apply(f"{name}_contribution", parts, kind, node.span)
-    return aggregate(_over(node, clauses, parts[0]), parts, kind, node.span)
+    return t.aggregate(_over(node, clauses, parts[0]), parts, kind, node.span)
 
 
 def _over(node: n.Call, clauses: tuple[Clause, ...], body: Term) -> Aggregate:
@@ -106,11 +106,11 @@ def _interpolate(context: Context, node: n.Call) -> Term:
         t.expect_grain(part, Grain.FIXED, "a curve")
     for wanted, point in zip(at, known, strict=False):
         t.common([wanted, point])
-    return aggregate(Aggregate("interpolate", clauses), [*at, *known], t.quantity(t.unit_of(known[-1])), node.span)
+    return t.aggregate(Aggregate("interpolate", clauses), [*at, *known], t.quantity(t.unit_of(known[-1])), node.span)
 
 
 def _dual(context: Context, argument: n.Expression, node: n.Call) -> Term:
-    keys = [context.check(key) for key in argument.keys] if isinstance(argument, n.Index) else []
+    keys = argument.keys if isinstance(argument, n.Index) else ()
     target = argument.target if isinstance(argument, n.Index) else argument
     owner = context.check(target.owner) if isinstance(target, n.Attribute) else None
     name = target.name if isinstance(target, n.Attribute) else target
@@ -118,7 +118,7 @@ def _dual(context: Context, argument: n.Expression, node: n.Call) -> Term:
     if not isinstance(name, n.Name) or component is None:
         raise InputError("dual takes the name of a constraint", "write dual(balance) or dual(bus.balance)", node.span)
     row = context.declarations.find_row(component, name)
-    parts = context.own_keys(row.scope, keys, owner, node.span, row.name)
+    parts = context.references.keys(row.scope, keys, owner, node.span, row.name)
     term = t.make(Dual(row), parts, t.quantity(MONEY / row.unit), node.span)
     return replace(term, grain=row.difference.grain, decides=True)
 
@@ -161,10 +161,10 @@ def _cvar(term: Term, x: Term, level: Term) -> Term:
     return _same_unit(term, x)
 
 
-def _in_loop(term: Term, *references: Term) -> Term:
+def _along_references(term: Term, *references: Term) -> Term:
     for reference in references:
         if not isinstance(reference.operation, Read) or reference.type.kind is not Kind.INSTANCE:
-            raise InputError("in_loop follows references", "name a ref of this component", reference.span)
+            raise InputError(f"{t.shown(term)} follows references", "name a ref of this component", reference.span)
     return replace(term, type=BOOLEAN)
 
 
@@ -182,5 +182,6 @@ _SIGNATURES: dict[str, Callable[..., Term]] = {
     "period_sum": lambda term, x: replace(_same_unit(term, x), grain=Grain.PERIOD, lag=(x.lag[0], 0)),
     "expected": _same_unit,
     "cvar": _cvar,
-    "in_loop": _in_loop,
+    "in_loop": _along_references,
+    "first_link": _along_references,
 }

@@ -1,6 +1,6 @@
 """Checks scopes and members on demand, so that the order of statements does not matter."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from . import terms as t
 from .calls import check_call
 from .currency import UnitReader
 from .declared_types import declared_grain, declared_type
-from .expressions import Context, self_term
+from .expressions import Context, Instances
 from .model import (
     BOOLEAN,
     DATE,
@@ -34,19 +34,62 @@ from .rules import check_rule, report_name_clashes
 
 
 def check(statements: list[n.Statement], units: UnitReader, log: FaultLog) -> Model:
-    return Checker(Outline(statements, log), units, log).run()
+    """Checks components without any data, as for a library."""
+    checker = Checker(statements, units, log)
+    checker.check_parameters()
+    checker.check_equations(_Written(checker.model))
+    return checker.model
+
+
+class _Written:
+    def __init__(self, model: Model):
+        self.model = model
+
+    def types_of(self, name: str, component: Component | None) -> list[Component]:
+        known = [
+            (s.component.text, s.span)
+            for s in self.model.statements
+            if isinstance(s, n.Instance) and s.name.text == name
+        ]
+        found = [kind for text, span in known if (kind := self.model.components.seen_from(span).get(text))]
+        return [kind for kind in found if component is None or component in kind.lineage]
+
+    def type_of(self, name: str, component: Component | None, span: Span) -> Component:
+        return component or self.types_of(name, None)[0]
+
+    def names_for_repair(self, name: str) -> list[str]:
+        return []
 
 
 class Checker:
-    def __init__(self, outline: Outline, units: UnitReader, log: FaultLog):
+    """The data pass runs between the two checks: it needs the parameters' types, and equations name its instances."""
+
+    def __init__(
+        self,
+        statements: list[n.Statement],
+        units: UnitReader,
+        log: FaultLog,
+        library_of: Callable[[str], str | None] = lambda _: None,
+    ):
+        outline = Outline(statements, log, library_of)
         self.model, self.placed, self.units, self.log = outline.model, outline.placed, units, log
+        self.instances: Instances | None = None
         self._contexts: dict[Scope, Context] = {}
         self._rules: dict[int, list[Rule]] = {}
         self._resolved: set[Member] = set()
         self._failed: set[object] = set()
         self._open: list[tuple[object, str]] = []
 
-    def run(self) -> Model:
+    def check_parameters(self) -> Model:
+        parameters = [member for member in self.model.members if member.is_parameter]
+        for member in parameters:
+            with self.log.at(member.node.span):
+                self.resolve(member)
+        self.model.broken = set(parameters) - self._resolved
+        return self.model
+
+    def check_equations(self, instances: Instances | None) -> None:
+        self.instances = instances
         for member in self.model.members:
             with self.log.at(member.node.span):
                 self._check_bounds(self.resolve(member))
@@ -62,7 +105,7 @@ class Checker:
                         chances[id(placed.chance)].rows.append(rule)
         report_name_clashes(self.model, self.log)
         self.model.broken = set(self.model.members) - self._resolved
-        return self.model
+        self.units.report_other_currencies(self.log)
 
     @contextmanager
     def _once(self, key: object, name: str, span: Span) -> Iterator[None]:
@@ -74,10 +117,12 @@ class Checker:
             raise InputError(f"circular definition: {' needs '.join(circle)}", "break the circle", span)
         self._open.append((key, name))
         succeeded = False
-        with self.log.at(span):
-            yield
-            succeeded = True
-        self._open.pop()
+        try:
+            with self.log.at(span):
+                yield
+                succeeded = True
+        finally:
+            self._open.pop()
         if not succeeded:
             self._failed.add(key)
             raise AlreadyReported
@@ -93,7 +138,8 @@ class Checker:
 
     def _enter(self, scope: Scope, span: Span) -> Context:
         if scope.parent is None or scope.node is None:
-            scope.keys = (self_term(scope.component, span),) if scope.component.name else ()
+            component = scope.component
+            scope.keys = (t.bound(component.loop, t.instance_type(component), span),) if component.name else ()
             return Context(self, scope, {"self": scope.keys[0]} if scope.keys else {})
         outer = self.context(scope.parent, span)
         scope.keys = scope.parent.keys
@@ -123,6 +169,8 @@ class Checker:
             member.type = member.type if node.type else self._type_of_default(node)
             if member.grain and member.type.kind not in (Kind.NUMBER, Kind.BOOLEAN) and member.type.shape != "map":
                 raise InputError(f"{t.what(member.type)} cannot vary with time", "remove the brackets")
+            if node.keyword == "ref" and not _holds_instances(member.type):
+                raise InputError("a ref names an instance, or a list of them", "write param in place of ref")
         elif node.value:
             value = context.check(node.value)
             member.type = member.type if node.type else value.type
@@ -145,9 +193,8 @@ class Checker:
                 return t.quantity(self.units.read(value.unit.text, value.unit.span))
             case n.Number() | n.Truth() | n.Text() | n.Date():
                 return {n.Truth: BOOLEAN, n.Text: TEXT, n.Date: DATE}.get(type(value), NUMBER)
-        raise InputError(
-            f"{node.name.text} has no type", f"write param {node.name.text}: MW, or number for a plain one"
-        )
+        name = node.name.text
+        raise InputError(f"{name} has no type", f"write param {name}: MW, or param {name}: number for a plain one")
 
     def _check_bounds(self, member: Member) -> None:
         context = self.context(member.scope, member.node.span)
@@ -175,3 +222,7 @@ class Checker:
 def scope_grain(scope: Scope) -> Grain:
     """How finely the conditions around a statement vary."""
     return max((part.grain for s in scope.chain if s.clause for part in s.clause.parts), default=Grain.FIXED)
+
+
+def _holds_instances(kind: Type) -> bool:
+    return any(part.kind is Kind.INSTANCE for part in (kind, *(field.type for field in kind.fields)))

@@ -1,28 +1,33 @@
 """Reads the units of a study, holding it to one currency."""
 
-from ..faults import InputError, Span
+from ..faults import DataPlace, FaultLog, InputError, Span
 from ..units import Unit, parse_unit
 
 
 class UnitReader:
     def __init__(self) -> None:
-        self._first: tuple[str, Span] | None = None
+        self._uses: dict[str, dict[Span, DataPlace | None]] = {}
 
     @property
     def currency(self) -> str:
-        return self._first[0] if self._first else "USD"
+        """The one that is written most often, or else first, so that the odd one out is what gets reported."""
+        return min(self._uses, key=lambda code: (-len(self._uses[code]), self._first(code).start), default="USD")
 
-    def read(self, text: str, span: Span) -> Unit:
+    def read(self, text: str, span: Span, data: DataPlace | None = None) -> Unit:
         try:
             unit = parse_unit(text)
         except InputError as error:
-            raise InputError(error.problem, error.repair, span) from None
+            raise InputError(error.problem, error.repair, span, data) from None
         if unit.currency:
-            code, place = self._first = self._first or (unit.currency, span)
-            if unit.currency != code:
-                raise InputError(
-                    f"this is in {unit.currency}, but {place.source.name}:{place.line} is in {code}",
-                    "a study uses one currency: convert one of them",
-                    span,
-                )
+            self._uses.setdefault(unit.currency, {}).setdefault(span, data)
         return unit
+
+    def report_other_currencies(self, log: FaultLog) -> None:
+        usual = self.currency
+        for code in self._uses.keys() - {usual}:
+            problem = f"this is in {code}, but {self._first(usual).file_and_line} is in {usual}"
+            for span, data in self._uses[code].items():
+                log.error(problem, "a study uses one currency: convert one of them", span, data)
+
+    def _first(self, code: str) -> Span:
+        return min(self._uses[code], key=lambda span: span.start)

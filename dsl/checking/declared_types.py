@@ -7,7 +7,7 @@ from .currency import UnitReader
 from .model import BOOLEAN, DATE, NUMBER, TEXT, Field, Kind, Model, Type
 from .outline import find_component
 
-_WORDS = {
+TYPE_WORDS = {
     "number": NUMBER,
     "integer": Type(Kind.NUMBER, is_whole=True),
     "binary": BOOLEAN,
@@ -49,12 +49,14 @@ def declared_type(node: n.TypeNode, model: Model, units: UnitReader, refers: boo
             return Type(Kind.TABLE, fields=tuple(columns.values()))
     if refers or node.text in model.components.seen_from(node.span):
         return Type(Kind.INSTANCE, component=find_component(model, node))
-    if node.text in _WORDS:
-        return _WORDS[node.text]
+    if node.text in TYPE_WORDS:
+        return TYPE_WORDS[node.text]
     try:
         return Type(Kind.NUMBER, units.read(node.text, node.span))
     except InputError as error:
-        error.repair = suggest(node.text, [*_WORDS, *model.components.seen_from(node.span)], error.repair or ".")
+        if model.library_of(node.text):
+            find_component(model, node)
+        error.repair = suggest(node.text, [*TYPE_WORDS, *model.components.seen_from(node.span)], error.repair)
         raise
 
 

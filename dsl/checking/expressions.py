@@ -1,11 +1,11 @@
 """Resolves the names in an expression and gives it a type."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-from ..faults import InputError, Span, suggest
+from ..faults import InputError, Span, counted
 from ..grain import Grain
 from ..syntax import nodes as n
 from . import terms as t
@@ -16,10 +16,8 @@ from .model import (
     NUMBER,
     TEXT,
     Aggregate,
-    Bound,
-    Cell,
+    Apply,
     Clause,
-    Clock,
     Component,
     Constant,
     IsA,
@@ -32,14 +30,17 @@ from .model import (
     Row,
     Scope,
     Term,
-    Type,
-)  # fmt: skip
+)
 from .outline import find_component
+from .references import References, as_instance, items_of, member_of
 
-_CLOCKS = {"step": Grain.STEP, "period": Grain.PERIOD, "horizon": Grain.FIXED}
-_CLOCK_PROPERTIES = {
-    "start": DATE, "end": DATE, "length": t.DURATION, "elapsed": t.DURATION, "first": BOOLEAN, "last": BOOLEAN,
-}  # fmt: skip
+
+class Instances(Protocol):
+    """The instances that the data pass has made."""
+
+    def types_of(self, name: str, component: Component | None) -> list[Component]: ...
+    def type_of(self, name: str, component: Component | None, span: Span) -> Component: ...
+    def names_for_repair(self, name: str) -> list[str]: ...
 
 
 class Declarations(Protocol):
@@ -47,6 +48,7 @@ class Declarations(Protocol):
 
     model: Model
     units: UnitReader
+    instances: Instances | None
 
     def resolve(self, member: Member) -> Member: ...
     def find_row(self, component: Component, name: n.Name) -> Row: ...
@@ -61,6 +63,10 @@ class Context:
     scope: Scope
     names: dict[str, Term] = field(default_factory=dict)
     tables: dict[Loop, Member] = field(default_factory=dict)
+
+    @property
+    def references(self) -> References:
+        return References(self)
 
     def check(self, node: n.Expression) -> Term:
         span = node.span
@@ -77,10 +83,10 @@ class Context:
                 return t.make(Constant(node), (), DATE, span)
             case n.WithUnit():
                 return self._with_unit(node)
-            case n.Name() | n.Attribute():
-                return self._reference(node, ())
-            case n.Index():
-                return self._reference(node.target, [self.check(key) for key in node.keys], span)
+            case n.Impossible():
+                raise InputError(node.problem, node.repair, span)
+            case n.Name() | n.Attribute() | n.Index():
+                return self.references.resolve(node)
             case n.Unary(operator="not"):
                 return t.apply("not", [t.truth(self.check(node.operand))], BOOLEAN, span)
             case n.Unary():
@@ -88,16 +94,12 @@ class Context:
             case n.Chain():
                 return self._chain(node)
             case n.Comparison():
-                sides = [self.check(side) for side in node.operands]
-                tests = [self._equal(a, o, b, span) for a, o, b in zip(sides, node.operators, sides[1:], strict=False)]
-                return tests[0] if len(tests) == 1 else t.apply("all", tests, BOOLEAN, span)
+                return self._comparison(node)
             case n.Membership():
                 return self._membership(node)
             case n.IsA():
-                operation = IsA(find_component(self.declarations.model, node.component))
-                return self._any_item(
-                    self.check(node.item), lambda item: t.make(operation, [_instance(item)], BOOLEAN, span)
-                )
+                test = IsA(find_component(self.declarations.model, node.component))
+                return _any_item(self.check(node.item), lambda item: t.make(test, [as_instance(item)], BOOLEAN, span))
             case n.Choice():
                 branches = [self.check(node.then), self.check(node.otherwise)]
                 return t.apply("choose", [self.condition(node.condition), *branches], t.common(branches), span)
@@ -106,9 +108,8 @@ class Context:
         raise InputError("a list or a map cannot stand in an equation", "give it to a param, and use that here", span)
 
     def condition(self, node: n.Expression) -> Term:
-        return t.expect_data(
-            t.truth(self.check(node)), "the condition of an if", "for a row, write when in place of if"
-        )
+        condition = t.truth(self.check(node))
+        return t.expect_data(condition, "the condition of an if", "for a row, write when in place of if")
 
     def enter(self, node: n.Clause) -> tuple[Clause, "Context"]:
         """The clause, and the context within it."""
@@ -118,32 +119,28 @@ class Context:
         if node.last is not None:
             ends = [t.expect(self.check(end), NUMBER, "an end of a range") for end in (node.collection, node.last)]
             ends = [t.expect_grain(t.expect_data(end, "a range"), Grain.FIXED, "a range") for end in ends]
-            clause, values = Clause(loop, tuple(ends)), [_bound(loop, NUMBER, node.span)]
-        elif component := self._component_named(node.collection):
+            clause, values = Clause(loop, tuple(ends)), [t.bound(loop, NUMBER, node.span)]
+        elif component := self._component_run_over(node.collection):
             clause = Clause(loop, component=component)
-            values = [_bound(loop, Type(Kind.INSTANCE, component=component), node.span)]
+            values = [t.bound(loop, t.instance_type(component), node.span)]
         else:
             table = self._table(node.collection)
-            clause, values = Clause(loop, (table,)), _items(table, loop)
-            tables = tables | {loop: _member(table)}
+            clause, values = Clause(loop, (table,)), items_of(table, loop)
+            tables = tables | {loop: member_of(table)}
         if len(node.names) != len(values):
             repair = "write for key, value in ..." if len(values) == 2 else "write one name"
-            raise InputError(f"this gives {len(values)} value(s) at a time", repair, node.span)
+            raise InputError(f"this gives {counted(len(values), 'value')} at a time", repair, node.span)
         names = {name.text: value for name, value in zip(node.names, values, strict=True)}
         return clause, replace(self, names=self.names | names, tables=tables)
 
-    def own_keys(self, scope: Scope, given: Sequence[Term], owner: Term | None, span: Span, name: str) -> list[Term]:
-        """The keys that pick one point of `scope`: its instance, then one for each `for` around it."""
-        has_self = bool(scope.component.name)
-        loops = scope.keys[has_self:]
-        if not given and owner is None:
-            given = [key for key in loops if key in self.scope.keys]
-        if len(given) != len(loops):
-            repair = f"write {name}[{', '.join('...' for _ in loops)}]" if loops else "remove the brackets"
-            raise InputError(f"{name} takes {len(loops)} key(s)", repair, span)
-        for key, wanted in zip(given, loops, strict=True):
-            t.expect_grain(t.expect_data(t.expect(key, wanted.type, f"a key of {name}"), "a key"), Grain.FIXED, "a key")
-        return [owner or self.scope.keys[0], *given] if has_self else list(given)
+    def _component_run_over(self, node: n.Expression) -> Component | None:
+        if not isinstance(node, n.ListOf):
+            return self.references.component_named(node)
+        items = [self.check(item) for item in node.items]
+        if not items or not all(isinstance(item.operation, Named) for item in items) or not t.common_bases(items):
+            repair = "give any other list to a param, or write a range such as 1 .. 3"
+            raise InputError("only a list of instances that share a type can be run over here", repair, node.span)
+        return t.common_bases(items)[0].component
 
     def _with_unit(self, node: n.WithUnit) -> Term:
         unit, value = self.declarations.units.read(node.unit.text, node.unit.span), self.check(node.value)
@@ -171,176 +168,64 @@ class Context:
         unpaired: dict[n.Expression, int] = {}
         for operand, operator in zip(operands, operators, strict=True):
             term = self.check(operand)
-            is_abs = isinstance(operand, n.Call) and operand.function.text == "abs"
-            inner = operand.arguments[0] if isinstance(operand, n.Call) and is_abs else operand
             if term.decides and operator == "*":
+                is_abs = isinstance(operand, n.Call) and operand.function.text == "abs"
+                inner = operand.arguments[0] if isinstance(operand, n.Call) and is_abs else operand
                 if (position := unpaired.pop(inner, None)) is not None:
-                    pair = [factors[position], term]
-                    plain = [part for part in pair if part.operation != t.Apply("abs")]
-                    base = plain[0] if plain else term.parts[0]
-                    square = t.power(base, t.constant(2.0, span), span)
-                    factors[position] = (
-                        t.apply("signed_square", [base], square.type, span) if len(plain) == 1 else square
-                    )
+                    factors[position] = _square(factors[position], term, span)
                     continue
                 unpaired[inner] = len(factors)
             factors.append(term)
             kept.append(operator)
         return t.multiply(factors, kept[1:], span)
 
-    def _equal(self, left: Term, operator: str, right: Term, span: Span) -> Term:
-        if operator == "==" and left.type.kind is Kind.TABLE:
-            return self._any_item(left, lambda item: t.compare(item, operator, right, span))
-        return t.compare(left, operator, right, span)
+    def _comparison(self, node: n.Comparison) -> Term:
+        sides = [self.check(node.operands[0])]
+        for operand in node.operands[1:]:
+            sides.append(self.references.beside(operand, sides[-1].type))
+        tests = [_compare(a, sign, b, node.span) for a, sign, b in zip(sides, node.operators, sides[1:], strict=False)]
+        return tests[0] if len(tests) == 1 else t.apply("all", tests, BOOLEAN, node.span)
 
     def _membership(self, node: n.Membership) -> Term:
-        item = self.check(node.item)
+        span = node.span
         if isinstance(node.collection, n.ListOf):
-            tests = [t.compare(item, "==", self.check(choice), node.span) for choice in node.collection.items]
-            return t.apply("any", [t.constant(0.0, node.span, BOOLEAN), *tests], BOOLEAN, node.span)
-        return self._any_item(self._table(node.collection), lambda other: t.compare(item, "==", other, node.span))
-
-    def _any_item(self, subject: Term, test: Callable[[Term], Term]) -> Term:
-        """The test on a single value; on a list, whether any item passes it."""
-        if subject.type.kind is not Kind.TABLE:
-            return test(subject)
-        loop = Loop("item")
-        return aggregate(
-            Aggregate("any", (Clause(loop, (subject,)),)), [test(_items(subject, loop)[0])], BOOLEAN, subject.span
-        )
+            item = self.check(node.item)
+            choices = [self.references.beside(choice, item.type) for choice in node.collection.items]
+            tests = [_compare(item, "==", choice, span) for choice in choices]
+            return t.apply("any", [t.constant(0.0, span, BOOLEAN), *tests], BOOLEAN, span)
+        table = self._table(node.collection)
+        return _compare(table, "==", self.references.beside(node.item, table.type), span)
 
     def _table(self, node: n.Expression) -> Term:
-        table = self.check(node)
-        if isinstance(table.operation, Named) and isinstance(node, n.Name):
+        if isinstance(node, n.Name) and node.text[:1].isupper() and self.references.is_free_word(node):
             find_component(self.declarations.model, node)
+        table = self.check(node)
         if table.type.kind is not Kind.TABLE or not isinstance(table.operation, Read):
             repair = "name a component, a list parameter or a range such as 1 .. 3"
             raise InputError(f"{t.shown(table)} is {t.what(table.type)}, not a list", repair, node.span)
         return table
 
-    def _member_named(self, node: n.Name) -> Member | None:
-        for component in (self.scope.component, self.declarations.model.study):
-            if member := component.members_seen_from(node.span).get(node.text):
-                return member
-        return None
 
-    def _is_free_word(self, node: n.Expression) -> bool:
-        return isinstance(node, n.Name) and node.text not in self.names and not self._member_named(node)
-
-    def _component_named(self, node: n.Expression) -> Component | None:
-        if isinstance(node, n.Name) and self._is_free_word(node):
-            return self.declarations.model.components.seen_from(node.span).get(node.text)
-        return None
-
-    def _reference(self, node: n.Expression, keys: Sequence[Term], span: Span | None = None) -> Term:
-        span = span or node.span
-        if isinstance(node, n.Name) and node.text not in self.names and (member := self._member_named(node)):
-            return self._read(member, None, keys, span)
-        if isinstance(node, n.Attribute) and not (plain := self._fixed_attribute(node)):
-            return self._attribute(self.check(node.owner), node.name, keys, span)
-        if keys:
-            raise InputError("only a value declared under for takes keys", "remove the brackets", span)
-        return self._word(node) if isinstance(node, n.Name) else plain or self.check(node)
-
-    def _word(self, node: n.Name) -> Term:
-        if node.text in self.names:
-            return replace(self.names[node.text], span=node.span)
-        if node.text in ("step", "period", "time"):
-            return _clock(_CLOCKS.get(node.text, Grain.STEP), "start" if node.text == "time" else "length", node.span)
-        if node.text == "pi":
-            return t.constant(math.pi, node.span)
-        if node.text == "cost":
-            return replace(
-                t.apply("cost", [], t.quantity(self.declarations.units.read("money", node.span)), node.span),
-                decides=True,
-            )
-        if component := self._instance_named(node):
-            return t.make(Named(component, node.text), (), Type(Kind.INSTANCE, component=component), node.span)
-        known = [*self.names, *self.scope.component.members_seen_from(node.span), "step", "period", "time"]
-        known += [*self.declarations.model.study.members_seen_from(node.span)]
-        known += [*self.declarations.model.components.seen_from(node.span)]
-        repair = suggest(node.text, known, f"declare it, or write an instance with its type, as in Type.{node.text}")
-        raise InputError(f"{node.text} is not defined", repair, node.span)
-
-    def _instance_named(self, node: n.Name) -> Component | None:
-        """The type of the one instance that the study's text declares by this name."""
-        model = self.declarations.model
-        types = [s.component for s in model.statements if isinstance(s, n.Instance) and s.name.text == node.text]
-        if len(types) > 1:
-            repair = f"write {' or '.join(f'{kind.text}.{node.text}' for kind in types)}"
-            raise InputError(f"{node.text} names more than one instance", repair, node.span)
-        return find_component(model, types[0]) if types and not node.span.source.is_library else None
-
-    def _fixed_attribute(self, node: n.Attribute) -> Term | None:
-        """`period.start` or `Generator.coal`."""
-        if component := self._component_named(node.owner):
-            return t.make(Named(component, node.name.text), (), Type(Kind.INSTANCE, component=component), node.span)
-        if isinstance(node.owner, n.Name) and node.owner.text in _CLOCKS and self._is_free_word(node.owner):
-            if node.name.text not in _CLOCK_PROPERTIES:
-                repair = suggest(node.name.text, _CLOCK_PROPERTIES)
-                raise InputError(f"{node.owner.text} has no {node.name.text}", repair, node.name.span)
-            return _clock(_CLOCKS[node.owner.text], node.name.text, node.span)
-        return None
-
-    def _attribute(self, owner: Term, name: n.Name, keys: Sequence[Term], span: Span) -> Term:
-        if isinstance(owner.operation, Bound) and owner.type.kind is Kind.ROW:
-            fields = [*(column.name for column in owner.type.fields), "row"]
-            if name.text not in fields:
-                raise InputError(f"this table has no column {name.text}", suggest(name.text, fields), name.span)
-            return replace(_cell(self.tables[owner.operation.loop], owner, name.text), span=span)
-        component = _instance(owner).type.component
-        assert component is not None
-        members = component.members_seen_from(name.span)
-        if name.text not in members:
-            raise InputError(f"{component.name} has no {name.text}", suggest(name.text, members), name.span)
-        return self._read(members[name.text], t.expect_grain(owner, Grain.FIXED, "a reference"), keys, span)
-
-    def _read(self, member: Member, owner: Term | None, given: Sequence[Term], span: Span) -> Term:
-        self.declarations.resolve(member)
-        term = t.make(Read(member), self.own_keys(member.scope, given, owner, span, member.name), member.type, span)
-        if member.value:
-            return replace(term, grain=member.grain, decides=member.value.decides, lag=member.value.lag)
-        return replace(term, grain=member.grain, decides=not member.is_parameter)
+def _square(first: Term, second: Term, span: Span) -> Term:
+    """The product of two factors that are each x or abs(x)."""
+    plain = [factor for factor in (first, second) if factor.operation != Apply("abs")]
+    base = plain[0] if plain else first.parts[0]
+    square = t.power(base, t.constant(2.0, span), span)
+    return t.apply("signed_square", [base], square.type, span) if len(plain) == 1 else square
 
 
-def aggregate(operation: Aggregate, parts: Sequence[Term], kind: Type, span: Span) -> Term:
-    term = t.make(operation, [*parts, *(part for clause in operation.clauses for part in clause.parts)], kind, span)
-    term = replace(term, parts=tuple(parts), free=term.free - {clause.loop for clause in operation.clauses})
-    return replace(term, grain=Grain.FIXED, lag=(0, 0)) if operation.over else term
+def _compare(left: Term, operator: str, right: Term, span: Span) -> Term:
+    """A list equals a value if any of its items does."""
+    if operator not in ("==", "!=") or left.type.kind is not Kind.TABLE:
+        return t.compare(left, operator, right, span)
+    found = _any_item(left, lambda item: t.compare(item, "==", right, span))
+    return found if operator == "==" else t.apply("not", [found], BOOLEAN, span)
 
 
-def self_term(component: Component, span: Span) -> Term:
-    return _bound(component.loop, Type(Kind.INSTANCE, component=component), span)
-
-
-def _bound(loop: Loop, kind: Type, span: Span) -> Term:
-    return Term(Bound(loop), (), kind, span, free=frozenset([loop]))
-
-
-def _clock(grain: Grain, name: str, span: Span) -> Term:
-    return Term(Clock(grain, name), (), _CLOCK_PROPERTIES[name], span, grain)
-
-
-def _instance(term: Term) -> Term:
-    if term.type.kind is not Kind.INSTANCE:
-        repair = "run over it with for" if term.type.kind is Kind.TABLE else "name an instance"
-        raise InputError(f"{t.shown(term)} is {t.what(term.type)}, not an instance", repair, term.span)
-    return term
-
-
-def _member(table: Term) -> Member:
-    if not isinstance(table.operation, Read):
-        raise InputError("only a list parameter can stand here", "name one", table.span)
-    return table.operation.member
-
-
-def _cell(member: Member, row: Term, name: str) -> Term:
-    column = next((column for column in member.type.fields if column.name == name), None)
-    term = t.make(Cell(member, name), [row], column.type if column else NUMBER, row.span)
-    return replace(term, grain=max(column.grain, member.grain if name == "value" else Grain.FIXED)) if column else term
-
-
-def _items(table: Term, loop: Loop) -> list[Term]:
-    """What a loop over the table names: the row, the item of a list, or the key and value of a map."""
-    row = _bound(loop, Type(Kind.ROW, fields=table.type.fields), table.span)
-    return [row] if table.type.shape == "rows" else [_cell(_member(table), row, f.name) for f in table.type.fields]
+def _any_item(subject: Term, test: Callable[[Term], Term]) -> Term:
+    """The test on a single value; on a list, whether any item passes it."""
+    if subject.type.kind is not Kind.TABLE:
+        return test(subject)
+    loop = Loop("item")
+    over_items = Aggregate("any", (Clause(loop, (subject,)),))
+    return t.aggregate(over_items, [test(items_of(subject, loop)[0])], BOOLEAN, subject.span)

@@ -1,6 +1,6 @@
 """The checked model: components, their members and their rules, with every name resolved."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Generic, Literal, TypeVar
@@ -80,6 +80,7 @@ class Component:
     base: "Component | None" = None
     members: "Names[Member]" = field(default_factory=Names)
     loop: Loop = field(default_factory=lambda: Loop("self"))
+    _visible: "dict[bool, dict[str, Member]]" = field(default_factory=dict, repr=False)
 
     @property
     def lineage(self) -> "list[Component]":
@@ -87,10 +88,15 @@ class Component:
         return [self, *self.base.lineage] if self.base else [self]
 
     def members_seen_from(self, span: Span) -> "dict[str, Member]":
-        found: dict[str, Member] = {}
-        for component in reversed(self.lineage):
-            found |= component.members.seen_from(span)
-        return {name: m for name, m in found.items() if span.source.is_library or not m.is_private}
+        """Only to be asked once the outline is complete, since the answer is kept."""
+        is_library = span.source.is_library
+        if is_library not in self._visible:
+            found = {name: m for base in self.lineage[::-1] for name, m in base.members.seen_from(span).items()}
+            self._visible[is_library] = {name: m for name, m in found.items() if is_library or not m.is_private}
+        return self._visible[is_library]
+
+    def parameters_seen_from(self, span: Span) -> "dict[str, Member]":
+        return {name: member for name, member in self.members_seen_from(span).items() if member.is_parameter}
 
     def qualify(self, name: str) -> str:
         return f"{self.name}.{name}" if self.name else name
@@ -101,7 +107,7 @@ class Term:
     """A checked expression: an operation on parts.
 
     `decides` says that it may hold variables, `free` which loops it depends on, and `lag` how many periods and
-    steps of history it needs.
+    steps of history it needs. `size` counts its operations, a shared part each time that it is used.
     """
 
     operation: "Operation"
@@ -112,6 +118,7 @@ class Term:
     decides: bool = False
     free: frozenset[Loop] = frozenset()
     lag: tuple[int, int] = (0, 0)
+    size: int = 1
 
     def walk(self) -> "Iterator[Term]":
         """This term and all within it, through named expressions too."""
@@ -301,6 +308,11 @@ class Check(Rule):
     message: tuple[str | Term, ...]
     is_warning: bool
 
+    def members(self) -> set[Member]:
+        """All that its outcome depends on: the condition, and the conditions around it."""
+        around = [part for scope in self.scope.chain if scope.clause for part in scope.clause.parts]
+        return {member for term in (self.condition, *around) for member in term.members()}
+
 
 @dataclass(eq=False)
 class Chance(Rule):
@@ -327,14 +339,19 @@ class Objective(Rule):
 
 @dataclass
 class Model:
-    """`statements` holds what the data pass binds: sections, instances, imports and `set`."""
+    """`statements` holds what the data pass binds: sections, instances, imports and `set`.
+
+    `library_of` names the library that a component would come from, for one that the study has not loaded.
+    """
 
     study: Component
+    library_of: Callable[[str], str | None] = lambda _: None
     components: Names[Component] = field(default_factory=Names)
     members: list[Member] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     statements: list[n.Statement] = field(default_factory=list)
     broken: set[Member] = field(default_factory=set)
+    missed_libraries: set[str] = field(default_factory=set)
 
     def rules_of(self, kind: type[T]) -> list[T]:
         return [rule for rule in self.rules if isinstance(rule, kind)]

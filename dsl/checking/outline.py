@@ -1,12 +1,18 @@
 """The first pass: which components and members exist, and which scope each statement stands in."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
-from ..faults import FaultLog, InputError, Span, suggest
+from ..faults import AlreadyReported, FaultLog, InputError, Span, nearest, suggest
 from ..syntax import nodes as n
+from ..syntax.recovery import code_of
 from .model import Component, Member, Model, Scope
 
-SECTIONS = ("horizon", "scenarios", "solve")
+SECTIONS = {
+    "horizon": ("start", "length", "step", "period", "independent_periods", "timezone"),
+    "scenarios": ("count", "seed", "probability"),
+    "solve": ("solver", "method", "gap", "time_limit", "workers"),
+}
 _DATA = n.Instance | n.InstancesFrom | n.Set | n.Import
 
 
@@ -23,22 +29,33 @@ class Placed:
 def comment_at(span: Span) -> str:
     """The comment at the end of the statement's first line, which documents it."""
     line = span.source.lines[span.line - 1]
-    outside_texts = "".join(part if i % 2 == 0 else " " * (len(part) + 2) for i, part in enumerate(line.split('"')))
-    start = outside_texts.find("#")
-    return line[start + 1 :].strip() if start >= 0 else ""
+    return line[len(code_of(line)) :].strip()[1:].strip()
 
 
 def find_component(model: Model, name: n.Name | n.NamedType) -> Component:
     known = model.components.seen_from(name.span)
-    if name.text not in known:
-        repair = suggest(name.text, known, "define it, or name its library in a use statement, such as use power")
-        raise InputError(f"there is no component {name.text}", repair, name.span)
-    return known[name.text]
+    if name.text in known:
+        return known[name.text]
+    if library := model.library_of(name.text):
+        if library in model.missed_libraries:
+            raise AlreadyReported
+        model.missed_libraries.add(library)
+        raise InputError(f"{name.text} comes from the library {library}", f"add use {library}", name.span)
+    repair = suggest(name.text, known, "define it, or name its library in a use statement")
+    raise InputError(f"there is no component {name.text}", repair, name.span)
+
+
+def with_list_filters(clauses: Iterable[n.Clause]) -> Iterator[n.Clause]:
+    """`for g in [a, b]` runs over the type that they share, and a filter after it keeps those two."""
+    for clause in clauses:
+        yield clause
+        if isinstance(clause, n.ForClause) and isinstance(clause.collection, n.ListOf):
+            yield n.IfClause(clause.span, n.Membership(clause.span, clause.names[0], clause.collection))
 
 
 class Outline:
-    def __init__(self, statements: list[n.Statement], log: FaultLog):
-        self.model, self.log = Model(Component("")), log
+    def __init__(self, statements: list[n.Statement], log: FaultLog, library_of: Callable[[str], str | None]):
+        self.model, self.log = Model(Component(""), library_of), log
         self.placed: list[Placed] = []
         self._bodies: dict[Component, Scope] = {}
         defined = [(node, self._define(node)) for node in statements if isinstance(node, n.Component)]
@@ -58,7 +75,7 @@ class Outline:
         component = Component(node.name.text, node.name.span)
         earlier = self.model.components.written_at(node.span).setdefault(component.name, component)
         if earlier is not component and earlier.span:
-            where = f"{earlier.span.source.name}:{earlier.span.line}"
+            where = earlier.span.file_and_line
             self.log.error(f"component {component.name} is already defined at {where}", "rename one", node.name.span)
         return component
 
@@ -73,17 +90,23 @@ class Outline:
         if isinstance(node, n.Extension):
             self._place_all(node.body, self._body(find_component(self.model, node.name)))
         elif isinstance(node, n.Section) and node.name.text not in SECTIONS:
-            if node.name.text in self.model.components.seen_from(node.span):
-                raise InputError(
-                    f"this {node.name.text} has no name", f"write {node.name.text} name {{", node.name.span
-                )
-            raise InputError(f"there is no section {node.name.text}", suggest(node.name.text, SECTIONS), node.name.span)
+            self._refuse_section(node)
         elif isinstance(node, _DATA | n.Section):
             self.model.statements.append(node)
         elif isinstance(node, n.Bare) and not isinstance(node.expression, n.Comparison | n.Text):
-            raise InputError("this is not a statement", "an instance is written Type name { ... }")
+            raise InputError(f"{node.span.excerpt()} is not a statement", "an instance is written Type name { ... }")
         elif not isinstance(node, n.Component):
             self._place(Placed(node, self._body(self.model.study)))
+
+    def _refuse_section(self, node: n.Section) -> None:
+        """It stays in the model as what it was meant to be, so that what depends on it is not reported too."""
+        name = node.name
+        if name.text in self.model.components.seen_from(node.span):
+            self.model.statements.append(node)
+            raise InputError(f"this {name.text} has no name", f"write {name.text} name {{", name.span)
+        if meant := nearest(name.text, SECTIONS):
+            self.model.statements.append(replace(node, name=replace(name, text=meant)))
+        raise InputError(f"there is no section {name.text}", suggest(name.text, SECTIONS), name.span)
 
     def _place_all(self, body: tuple[n.Statement, ...], scope: Scope, within: Placed | None = None) -> None:
         for node in body:
@@ -95,7 +118,7 @@ class Outline:
         match node:
             case n.Block():
                 inner = scope
-                for clause in node.clauses:
+                for clause in with_list_filters(node.clauses):
                     inner = Scope(scope.component, inner, clause)
                 self._place_all(node.body, inner, placed)
                 self._place_all(node.otherwise, Scope(scope.component, scope, node.clauses[0], negated=True), placed)
@@ -125,6 +148,6 @@ class Outline:
             raise InputError("a parameter cannot stand under for or if", "move it up, with the default none")
         earlier = scope.component.members.written_at(node.span).setdefault(member.name, member)
         if earlier is not member:
-            where = f"{earlier.node.span.source.name}:{earlier.node.span.line}"
+            where = earlier.node.span.file_and_line
             raise InputError(f"{member.name} is already declared at {where}", "rename one", node.name.span)
         self.model.members.append(member)

@@ -2,10 +2,10 @@
 
 import re
 
-from ..faults import FaultLog, InputError, suggest
+from ..faults import AlreadyReported, FaultLog, InputError, suggest
 from ..grain import Grain
 from ..syntax import nodes as n
-from ..units import MONEY
+from ..units import MONEY, Unit
 from . import terms as t
 from .expressions import Context
 from .model import (
@@ -13,6 +13,7 @@ from .model import (
     Apply,
     Chance,
     Check,
+    Constant,
     Contribution,
     Cost,
     Kind,
@@ -49,13 +50,8 @@ def check_rule(context: Context, placed: Placed, log: FaultLog) -> list[Rule]:
                 t.expect_data(condition, "a requirement", "state it as a constraint")
             return [Check("check", *place, condition, _message(context, node), node.is_warning)]
         case n.Chance():
-            level = t.expect_data(t.expect(context.check(node.probability), NUMBER, "a probability"), "a probability")
-            if node.form and node.form.text not in CHANCE_FORMS:
-                raise InputError(
-                    f"there is no form {node.form.text}", suggest(node.form.text, CHANCE_FORMS), node.form.span
-                )
-            t.expect_grain(level, Grain.FIXED, "the probability")
-            return [Chance(node.name.text, *place, level, node.each_time, node.form.text if node.form else "", [])]
+            form = _chance_form(node.form) if node.form else ""
+            return [Chance(node.name.text, *place, _probability(context, node), node.each_time, form, [])]
         case n.Objective():
             if placed.scope.parent or placed.scope.component.name:
                 raise InputError("the objective belongs at the top of the study", "move it there")
@@ -69,6 +65,23 @@ def check_rule(context: Context, placed: Placed, log: FaultLog) -> list[Rule]:
     return [Schedule("schedule", *place, *_schedule(context, node))]
 
 
+def _chance_form(name: n.Name) -> str:
+    if name.text not in CHANCE_FORMS:
+        raise InputError(f"there is no form {name.text}", suggest(name.text, CHANCE_FORMS), name.span)
+    return name.text
+
+
+def _probability(context: Context, node: n.Chance) -> Term:
+    level, role = context.check(node.probability), f"the probability of {node.name.text}"
+    t.expect_grain(t.expect_data(t.expect(level, NUMBER, role), role), Grain.FIXED, role)
+    number = level.operation.value if isinstance(level.operation, Constant) else None
+    if isinstance(number, float) and not 0 < number <= 1:
+        lacks_sign = isinstance(node.probability, n.Number) and 1 < number <= 100
+        repair = f"did you mean {number:g} %?" if lacks_sign else "give more than 0 % and at most 100 %"
+        raise InputError(f"{role} is {t.shown(level)}, which is not between 0 and 1", repair, level.span)
+    return level
+
+
 def _outside_objective(term: Term) -> Term:
     for part in term.walk():
         if part.operation in (Apply("cost"), Apply("cvar")):
@@ -77,17 +90,17 @@ def _outside_objective(term: Term) -> Term:
     return term
 
 
-def _rows(context: Context, node: n.Expression, log: FaultLog) -> list[tuple[Term, str, t.Unit]]:
+def _rows(context: Context, node: n.Expression, log: FaultLog) -> list[tuple[Term, str, Unit]]:
     if not isinstance(node, n.Comparison):
         raise InputError("this is not a row", "compare two sides with <=, == or >=", node.span)
     sides = []
     for operand in node.operands:
         with log.at(operand.span):
             sides.append(_outside_objective(context.check(operand)))
+    if len(sides) < len(node.operands):
+        raise AlreadyReported
     rows = []
-    for left, sense, right in (
-        zip(sides, node.operators, sides[1:], strict=False) if len(sides) == len(node.operands) else ()
-    ):
+    for left, sense, right in zip(sides, node.operators, sides[1:], strict=False):
         if sense not in ("<=", "==", ">="):
             raise InputError(f"a row cannot use {sense}", "write <=, == or >=", node.span)
         difference = t.add([left, right], "-", node.span)
@@ -107,7 +120,7 @@ def _contribution(context: Context, node: n.Contribution) -> tuple[Term, Term]:
 def _message(context: Context, node: n.Check) -> tuple[str | Term, ...]:
     """The message's plain parts, and a term for each `{name}` in it."""
     if node.message is None:
-        return (f"{' '.join(node.condition.span.text.split())} does not hold",)
+        return (f"{node.condition.span.excerpt(200)} does not hold; change the data",)
     parts: list[str | Term] = []
     for position, part in enumerate(_PLACEHOLDER.split(node.message.value)):
         if position % 2 == 0:
@@ -132,11 +145,8 @@ def _schedule(context: Context, node: n.Section) -> tuple[Term, Term, Term]:
         )
     asset = given["asset"]
     item = asset.type.fields[0].type if asset.type.shape == "list" else asset.type
-    if (
-        item.kind is not Kind.INSTANCE
-        or not isinstance(asset.operation, Read)
-        or not asset.operation.member.is_parameter
-    ):
+    is_parameter = isinstance(asset.operation, Read) and asset.operation.member.is_parameter
+    if item.kind is not Kind.INSTANCE or not is_parameter:
         raise InputError(f"{t.shown(asset)} is not a reference", "name a ref of this component", asset.span)
     start, running = (t.expect_grain(t.truth(given[name]), Grain.PERIOD, "a schedule") for name in ("start", "running"))
     return asset, start, running

@@ -3,16 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..faults import InputError, Span
+from ..faults import InputError, Span, with_article
 from ..grain import Grain
 from ..units import HOUR, ONE, Unit, describe, spell
-from .model import BOOLEAN, DATE, NUMBER, Apply, Constant, Kind, Operation, Term, Type
+from .model import (
+    BOOLEAN,
+    DATE,
+    NUMBER,
+    Aggregate,
+    Apply,
+    Bound,
+    Component,
+    Constant,
+    Kind,
+    Loop,
+    Operation,
+    Term,
+    Type,
+)
 
 DURATION = Type(Kind.NUMBER, HOUR)
+MOST_OPERATIONS = 100_000
 
 
 def make(operation: Operation, parts: Sequence[Term], kind: Type, span: Span) -> Term:
     """A term that inherits its grain, decisions, loops and lag from its parts."""
+    if (size := 1 + sum(part.size for part in parts)) > MOST_OPERATIONS:
+        raise InputError(f"this has more than {MOST_OPERATIONS:,} operations", "write a sum with for", span)
     return Term(
         operation,
         tuple(parts),
@@ -22,6 +39,7 @@ def make(operation: Operation, parts: Sequence[Term], kind: Type, span: Span) ->
         any(part.decides for part in parts),
         frozenset().union(*(part.free for part in parts)),
         (max((part.lag[0] for part in parts), default=0), max((part.lag[1] for part in parts), default=0)),
+        size,
     )
 
 
@@ -33,19 +51,32 @@ def constant(value: float, span: Span, kind: Type = NUMBER) -> Term:
     return make(Constant(value), (), kind, span)
 
 
+def aggregate(operation: Aggregate, parts: Sequence[Term], kind: Type, span: Span) -> Term:
+    term = make(operation, [*parts, *(part for clause in operation.clauses for part in clause.parts)], kind, span)
+    term = replace(term, parts=tuple(parts), free=term.free - {clause.loop for clause in operation.clauses})
+    return replace(term, grain=Grain.FIXED, lag=(0, 0)) if operation.over else term
+
+
+def bound(loop: Loop, kind: Type, span: Span) -> Term:
+    return Term(Bound(loop), (), kind, span, free=frozenset([loop]))
+
+
+def instance_type(component: Component) -> Type:
+    return Type(Kind.INSTANCE, component=component)
+
+
 def quantity(unit: Unit) -> Type:
     return Type(Kind.NUMBER, unit)
 
 
 def what(kind: Type) -> str:
     if kind.component:
-        return f"a {kind.component.name}"
+        return with_article(kind.component.name)
     return describe(kind.unit) if kind.kind is Kind.NUMBER else kind.kind.value
 
 
 def shown(term: Term) -> str:
-    text = " ".join(term.span.text.split())
-    return text if len(text) <= 50 else text[:47] + "..."
+    return term.span.excerpt()
 
 
 def unit_of(term: Term) -> Unit:
@@ -63,8 +94,8 @@ def _fits_any_unit(term: Term) -> bool:
 
 def expect(term: Term, wanted: Type, role: str) -> Term:
     if not _agree(term, wanted):
-        plain = wanted.kind is Kind.NUMBER and term.type.kind is Kind.NUMBER
-        repair = f"give it in {spell(wanted.unit)}" if plain and not wanted.unit.is_plain else f"give {what(wanted)}"
+        has_unit = term.type.kind is Kind.NUMBER and not wanted.unit.is_plain
+        repair = _missing_factor(wanted, term) if has_unit else f"give {what(wanted)}"
         raise InputError(f"{role} is {what(wanted)}, but {shown(term)} is {what(term.type)}", repair, term.span)
     return term
 
@@ -99,29 +130,34 @@ def common(terms: Sequence[Term]) -> Type:
         if not _agree(term, first.type):
             raise InputError(
                 f"{shown(first)} is {what(first.type)}, but {shown(term)} is {what(term.type)}",
-                _missing_factor(first.type, term.type),
+                _missing_factor(first.type, term),
                 term.span,
             )
     if first.type.kind is Kind.BOOLEAN and any(term.type.kind is Kind.NUMBER for term in terms):
         return NUMBER
-    if first.type.component and (bases := _common_bases(terms)):
+    if first.type.component and (bases := common_bases(terms)):
         return bases[0]
     return first.type
 
 
-def _common_bases(terms: Sequence[Term]) -> list[Type]:
+def common_bases(terms: Sequence[Term]) -> list[Type]:
     lineages = [term.type.component.lineage for term in terms if term.type.component]
     return [Type(Kind.INSTANCE, component=c) for c in lineages[0] if all(c in lineage for lineage in lineages)]
 
 
-def _missing_factor(wanted: Type, found: Type) -> str:
+def _missing_factor(wanted: Type, term: Term) -> str:
+    found = term.type
     if wanted.kind is not Kind.NUMBER or found.kind is not Kind.NUMBER:
         return "give both the same type"
+    if found.unit.is_plain:
+        return f"give it a unit, such as {spell(wanted.unit)}"
+    if isinstance(term.operation, Constant) and not wanted.unit.is_plain:
+        return f"give it in {spell(wanted.unit)}"
     if wanted.unit.fits(found.unit * HOUR):
         return "multiply it by a duration, such as step"
     if wanted.unit.fits(found.unit / HOUR):
         return "divide it by a duration, such as step"
-    return f"give it a unit, such as {spell(wanted.unit)}" if found.unit.is_plain else "give both the same dimension"
+    return "give both the same dimension"
 
 
 def negate(term: Term) -> Term:

@@ -1,11 +1,8 @@
 """The data pass: from the statements of a checked model to a dataset."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 
-import numpy as np
-
-from ..faults import AlreadyReported, Span
+from ..faults import AlreadyReported, InputError, Span
 from ..syntax import nodes as n
 from .dataset import Dataset
 from .distributions import RandomSource
@@ -20,46 +17,66 @@ from .values import Quantity, Records, Uncertain, Value
 
 def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> Dataset | None:
     """None if the horizon is at fault. `first` is the start of the study, for faults that have no place."""
-    log, model, parameters = registry.log, registry.model, Parameters(registry)
-    for member in model.study.members:
-        if member.is_parameter and member.node.value and member not in model.broken:
+    log, parameters = registry.log, Parameters(registry)
+    for member in registry.model.study.members:
+        if member.is_parameter and member.node.value and member not in registry.model.broken:
             parameters.pending[registry.study, member] = Given(member.node.value, member.node.value.span)
+    registry.is_reading_horizon = True
     with log.at(first):
         registry.known_horizon = read_horizon(parameters, first)
-    maker = InstanceMaker(parameters, importers)
+    registry.is_reading_horizon = False
+    _make_instances(parameters, importers)
+
+    section = Section("scenarios", parameters)
+    sampling, weights = read_sampling(section), read_probabilities(section)
+    settings = read_solve_settings(parameters)
+    parameters.report_faults()
+    if registry.known_horizon is None:
+        return None
+    dataset = Dataset(registry, registry.known_horizon, weights, _sources(registry), sampling, settings, first.source)
+    if (sampling.count or sampling.enumerates) and not dataset.sources:
+        log.warn("count has no effect, since no value is a distribution", "remove it", section.settings["count"].span)
+    try:
+        dataset.scenarios()
+    except InputError as error:
+        count = section.settings.get("count")
+        log.error(error.problem, error.repair, count.span if count else first)
+        dataset.sampling = Sampling(count=1)  # The other checks can still run.
+    return dataset
+
+
+def _make_instances(parameters: Parameters, importers: Mapping[str, Importer]) -> None:
+    """All are declared before any value is worked out, so that order does not matter; then `set` applies, in order."""
+    registry, maker = parameters.registry, InstanceMaker(parameters, importers)
+    log, model = registry.log, registry.model
     for statement in model.statements:
         maker.declare(statement)
-    for key in list(parameters.pending):
-        with suppress(AlreadyReported):
+    for key, given in list(parameters.pending.items()):
+        try:
             parameters.value(*key)
+        except AlreadyReported:
+            pass
+        except RecursionError:
+            log.error("this needs too long a chain of other values", "give one of them directly", given.span)
+            key[0].faulty.add(key[1])
     for statement in model.statements:
         if isinstance(statement, n.Set):
             with log.at(statement.span):
                 maker.amend(statement)
-    declared = {
-        c: [m for base in c.lineage for m in base.members if m.is_parameter] for c in [model.study, *model.components]
-    }
+    kinds = [model.study, *model.components]
+    declared = {kind: [m for base in kind.lineage for m in base.members if m.is_parameter] for kind in kinds}
     for instance in [registry.study, *registry.instances]:
-        parameters.settle(instance, declared[instance.component])
-    for instance, _ in parameters.failed:
-        instance.is_faulty = True
+        with log.at(instance.span):
+            parameters.settle(instance, declared[instance.component])
+    parameters.report_faults()
 
-    section, sampling, weights = Section("scenarios", parameters), Sampling(), np.ones(1)
-    with log.at(section.span):
-        sampling, weights = read_sampling(section), read_probabilities(section)
-    settings = read_solve_settings(parameters)
-    if registry.known_horizon is None:
-        return None
+
+def _sources(registry: Registry) -> list[RandomSource]:
+    """Those that some value still depends on once `set` has applied."""
+    if not registry.sources:
+        return []
     values = (value for instance in [registry.study, *registry.instances] for value in instance.values.values())
-    sources = (
-        list(dict.fromkeys(source for value in values for source in _sources_in(value))) if registry.sources else []
-    )
-    dataset = Dataset(registry, registry.known_horizon, weights, sources, sampling, settings)
-    with log.at(section.span):
-        if len(weights) == max(1, len(registry.scenario_labels)):
-            dataset.scenarios()
-            return dataset
-    return None
+    return list(dict.fromkeys(source for value in values for source in _sources_in(value)))
 
 
 def _sources_in(value: Value) -> Iterator[RandomSource]:

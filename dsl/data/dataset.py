@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checking.model import Component, Member, Model
-from ..faults import InputError, Span
+from ..faults import InputError, Source, Span
 from ..grain import Grain
 from .distributions import RandomSource
 from .horizon import Horizon
@@ -29,6 +29,7 @@ class Dataset:
     sources: list[RandomSource]
     sampling: Sampling
     solve_settings: dict[str, tuple[str | float, Span]]
+    source: Source
     texts: dict[str, int] = field(default_factory=dict)
     _of_type: dict[Component, list[Instance]] = field(default_factory=dict)
 
@@ -46,12 +47,12 @@ class Dataset:
 
     def scenarios(self, count: int | None = None, stream: int = 0) -> Scenarios:
         """The study's own scenarios or, given a count or a stream, an independent sample."""
-        how = (
-            replace(self.sampling, stream=stream)
-            if count is None
-            else Sampling(count, False, self.sampling.seed, stream)
-        )
-        return make_scenarios(self.registry.scenario_labels, self.label_probabilities, self.sources, how)
+        how = replace(self.sampling, stream=stream)
+        if count is not None:
+            how = replace(how, count=count, enumerates=False)
+        made = make_scenarios(self.registry.scenario_labels, self.label_probabilities, self.sources, how)
+        check_size(len(made) * sum(source.steps for source in self.sources))
+        return made
 
     def of_type(self, component: Component) -> list[Instance]:
         if component not in self._of_type:

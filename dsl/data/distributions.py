@@ -107,4 +107,6 @@ def check_probabilities(probabilities: Floats) -> None:
     if np.any(probabilities < 0):
         raise InputError("a probability is negative", "give numbers between 0 and 1")
     if not abs(probabilities.sum() - 1) <= 1e-5:
-        raise InputError(f"the probabilities add up to {probabilities.sum():.6g}", "make them add up to 1")
+        raise InputError(
+            f"the probabilities add up to {probabilities.sum():.6g}", "give each probability so that the sum is 1"
+        )

@@ -4,6 +4,7 @@ import calendar
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +20,11 @@ Moments = NDArray[np.datetime64]
 
 @dataclass(frozen=True)
 class Stride:
-    """A length of time: so many seconds, or so many calendar months."""
+    """A length of time: so many seconds, or so many calendar months. `text` is how the study wrote it."""
 
     seconds: int = 0
     months: int = 0
+    text: str = ""
 
     @property
     def follows_clock(self) -> bool:
@@ -32,6 +34,14 @@ class Stride:
     @property
     def about_seconds(self) -> float:
         return self.seconds + self.months * 30.4 * 86400
+
+
+class HorizonError(InputError):
+    """`setting` is the one to change."""
+
+    def __init__(self, setting: str, problem: str, repair: str):
+        super().__init__(problem, repair)
+        self.setting = setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,21 +143,23 @@ def make_horizon(
     if zone is not None:
         start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
     if (steps := length.about_seconds / min(step.about_seconds, period.about_seconds)) > MOST_STEPS:
-        raise InputError(
-            f"the horizon has about {steps:,.0f} steps, and the limit is {MOST_STEPS:,}",
-            "lengthen step or shorten length",
-        )
+        problem = f"a length of {length.text} has about {steps:,.0f} steps, and the limit is {MOST_STEPS:,}"
+        raise HorizonError("length", problem, "lengthen step or shorten length")
     try:
         end = _advance(start, length, 1, zone)
         step_edges, period_edges = _edges(start, end, step, zone), _edges(start, end, period, zone)
     except (OverflowError, ValueError):
-        raise InputError("the horizon ends after the year 9999", "shorten length") from None
+        raise HorizonError("length", "the horizon ends after the year 9999", "shorten length") from None
+    hint = "; if the clocks change, use steps of 1 h or whole days, or a fixed timezone" * isinstance(zone, ZoneInfo)
     if step_edges[-1] != end:
-        raise InputError("length is not a whole number of steps", "change length or step")
+        problem = f"length of {length.text} is not a whole number of steps of {step.text}"
+        raise HorizonError("length", problem, f"change length or step{hint}")
+    if not np.isin(period_edges[period_edges <= end], step_edges).all():
+        problem = f"period of {period.text} is not a whole number of steps of {step.text}"
+        raise HorizonError("period", problem, f"change period or step{hint}")
     if period_edges[-1] != end:
-        raise InputError("length is not a whole number of periods", "change length or period")
-    if not np.isin(period_edges, step_edges).all():
-        raise InputError("period is not a whole number of steps", "change period or step")
+        problem = f"length of {length.text} is not a whole number of periods of {period.text}"
+        raise HorizonError("period", problem, "change length or period")
     return Horizon(step_edges, period_edges, independent_periods, zone, zone is not None and period.follows_clock)
 
 

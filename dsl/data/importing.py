@@ -1,12 +1,14 @@
-"""What an importer receives and what it gives back."""
+"""Carries out `import`: what an importer receives, and what it gives back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from ..access import FileAccess, Location
-from ..faults import DataPlace
-from .registry import Warn
-from .values import Value
+from ..access import FileAccess, Location, Warn
+from ..faults import DataPlace, InputError, counted, suggest
+from ..syntax import nodes as n
+from .interpreter import Interpreter
+from .parameters import Given, Parameters
+from .values import Instance, Value
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,39 @@ class Importer:
     read: Callable[[ImportRequest], Iterable[Imported]]
     most_files: int = 1
     options: tuple[str, ...] = ()
+
+
+def run_import(node: n.Import, importers: Mapping[str, Importer], parameters: Parameters) -> None:
+    registry, span = parameters.registry, node.paths[0].span
+    importer, context = _importer_for(node, importers), Interpreter(parameters, registry.study, span)
+    options = {setting.name.text: context.evaluate(setting.value) for setting in node.settings}
+    try:
+        files = [registry.access.locate(path.value, span.source.folder) for path in node.paths]
+        made = list(importer.read(ImportRequest(registry.access, files, options, registry.warner(span))))
+        registry.make_room_for(len(made))
+    except InputError as error:
+        error.span = error.span or span
+        raise
+    components = {"": registry.model.study, **registry.model.components.of_library}
+    members = {
+        name: {member.name: member for base in kind.lineage[::-1] for member in base.members.of_library.values()}
+        for name, kind in components.items()
+    }
+    for item in made:
+        instance = registry.study
+        if item.component:
+            instance = registry.add(Instance(components[item.component], item.name, span, item.place))
+        for name, value in item.values.items():
+            parameters.pending[instance, members[item.component][name]] = Given(value, span)
+
+
+def _importer_for(node: n.Import, importers: Mapping[str, Importer]) -> Importer:
+    kind = node.format.text
+    if not (importer := importers.get(kind)):
+        raise InputError(f"there is no format {kind}", suggest(kind, importers), node.format.span)
+    if len(node.paths) > importer.most_files:
+        raise InputError(f"import {kind} takes at most {counted(importer.most_files, 'file')}", "remove the others")
+    for name in (setting.name for setting in node.settings if setting.name.text not in importer.options):
+        repair = suggest(name.text, importer.options, "remove it, or amend the instances with set")
+        raise InputError(f"import {kind} has no option {name.text}", repair, name.span)
+    return importer

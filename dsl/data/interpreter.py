@@ -1,34 +1,44 @@
 """Works out the value of a setting for one instance."""
 
-import operator
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from functools import reduce
-from typing import Any, Protocol
+from datetime import datetime
+from typing import Protocol
 
 import numpy as np
 
-from ..checking.model import Component, Member
+from ..checking.model import Component, Kind, Member
 from ..checking.outline import find_component
-from ..faults import DataPlace, InputError, Span, suggest
+from ..faults import InputError, Span, suggest, with_article
 from ..grain import Grain
 from ..syntax import nodes as n
-from ..units import HOUR, ONE, describe, spell
+from ..units import HOUR, ONE, describe, is_unit, spell
+from . import operators
 from .registry import Registry
 from .tables import Table
-from .values import Cell, EmptyCell, Instance, Mapping, Profile, Quantity, Records, Value, WholeFile, Word, combine
+from .values import (
+    Cell,
+    EmptyCell,
+    Instance,
+    Mapping,
+    Profile,
+    Quantity,
+    Records,
+    Value,
+    WholeFile,
+    Word,
+    place_of,
+    sort_of,
+)
 
-_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_NUMBER_AND_UNIT = re.compile(r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*([^\s\d.,].*)")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*([^\s\d.,'\u2019eE].*|EUR.*)")
 
 
 class Parameters(Protocol):
     registry: Registry
 
     def value(self, instance: Instance, member: Member) -> Value: ...
+    def is_being_given(self, instance: Instance, member: Member) -> bool: ...
     def call(self, context: "Interpreter", node: n.Call) -> Value: ...
 
 
@@ -74,41 +84,29 @@ class Interpreter:
                 return self._attribute(node)
             case n.Call():
                 return self.parameters.call(self, node)
-            case n.Unary(operator="-"):
-                return self._arithmetic(Quantity(-1.0), "*", self.evaluate(node.operand))
-            case n.Unary():
-                return not self.holds(node.operand)
-            case n.Chain(operators=("and" | "or" as word, *_)):
-                return (all if word == "and" else any)(self.holds(operand) for operand in node.operands)
-            case n.Chain():
-                pairs = zip(node.operators, node.operands[1:], strict=True)
-                return reduce(
-                    lambda a, b: self._arithmetic(a, b[0], self.evaluate(b[1])), pairs, self.evaluate(node.operands[0])
-                )
-            case n.Comparison():
-                sides = [self.evaluate(side) for side in node.operands]
-                return all(self._compare(*test) for test in zip(sides, node.operators, sides[1:], strict=False))
-            case n.Membership():
-                item = self.evaluate(node.item)
-                return any(self._compare(item, "==", other) for other in self._items(self.evaluate(node.collection)))
+            case n.Impossible():
+                raise InputError(node.problem, node.repair)
             case n.IsA():
                 kind = find_component(self.registry.model, node.component)
                 return any(
-                    kind in self.reference(i, None).component.lineage for i in self._items(self.evaluate(node.item))
+                    kind in self.reference(i, None).component.lineage for i in self.items(self.evaluate(node.item))
                 )
-            case n.Choice():
-                return self.evaluate(node.then if self.holds(node.condition) else node.otherwise)
+            case n.Unary() | n.Chain() | n.Comparison() | n.Membership() | n.Choice():
+                return operators.operate(self, node)
         raise InputError("a setting cannot use [ ] after a name", "write the value out")
 
     def holds(self, node: n.Expression) -> bool:
-        value = self.meaning(self.evaluate(node))
-        if isinstance(value, Cell):
-            return not value.column.is_empty(value.row) and value.column.boolean(value.row)
-        if not isinstance(value, bool):
-            raise InputError(f"{node.span.text} is not true or false", "compare it with a value", node.span)
-        return value
+        """A condition that must have one answer for the whole horizon and all scenarios."""
+        truth = operators.truth(self, node)
+        if isinstance(truth, Profile) and not np.ptp(truth.values):
+            return bool(truth.values.flat[0])
+        if not isinstance(truth, float):
+            text = node.span.excerpt()
+            problem = f"{text} is true for {self.instance} only in some steps or scenarios"
+            raise InputError(problem, f"write any({text} over time) or all({text} over time)", node.span)
+        return bool(truth)
 
-    def _parameter(self, instance: Instance, name: str) -> Member | None:
+    def parameter(self, instance: Instance, name: str) -> Member | None:
         member = instance.component.members_seen_from(self.span).get(name)
         return member if member and member.is_parameter else None
 
@@ -116,17 +114,39 @@ class Interpreter:
         """A word that names a parameter stands for its value. Any other value is itself."""
         if not isinstance(value, Word) or value.span is None:
             return value
-        for owner in (self.instance, self.registry.study):
-            if member := self._parameter(owner, value.text):
-                return self.parameters.value(owner, member)
-        if value.text == "name":
-            return self.instance.name
+        own, shared = self.parameter(self.instance, value.text), self.parameter(self.registry.study, value.text)
+        # In `load = load`, the instance's own has no value yet, so the study's is meant.
+        if own and not (shared and self.parameters.is_being_given(self.instance, own)):
+            return self.parameters.value(self.instance, own)
+        if shared:
+            return self.parameters.value(self.registry.study, shared)
+        if value.text in ("name", "self") and self.instance.name:
+            return self.instance.name if value.text == "name" else self.instance
         if value.text in ("step", "period"):
-            lengths = self.registry.horizon.lengths(Grain.STEP if value.text == "step" else Grain.PERIOD)
-            if np.ptp(lengths):
-                raise InputError(f"{value.text} has no single length in this horizon", "write the duration out")
-            return Quantity(float(lengths[0]), HOUR)
-        return value
+            return self._length_of(value.text)
+        return Quantity(np.pi) if value.text == "pi" else value
+
+    def _length_of(self, word: str) -> Quantity:
+        lengths = self.registry.horizon.lengths(Grain.STEP if word == "step" else Grain.PERIOD)
+        if np.ptp(lengths):
+            raise InputError(f"{word} has no single length in this horizon", "write the duration out")
+        return Quantity(float(lengths[0]), HOUR)
+
+    def unknown(self, word: Word) -> InputError:
+        """The fault for a word that stands where a parameter must."""
+        known = [*self.instance.component.parameters_seen_from(self.span)]
+        known += self.registry.model.study.parameters_seen_from(self.span)
+        if self.table and self.table.find(word.text):
+            repair = f'write column("{word.text}")'
+        elif is_unit(word.text):
+            repair = "a unit follows a number and has no spaces in it, as in 20 USD/MWh"
+        elif word.text.lower() in ("inf", "infinity", "nan", "na"):
+            repair = "give a finite number, or leave out a limit that does not apply"
+        elif word.text in self.registry.model.study.members_seen_from(self.span):
+            repair = "a setting can use a param, but not a let or a variable"
+        else:
+            repair = suggest(word.text, known, "give a value, or declare it with param")
+        return InputError(f"{word.text} is not a parameter", repair, word.span)
 
     def quantity(self, value: Value) -> Quantity:
         value = self.meaning(value)
@@ -137,23 +157,19 @@ class Interpreter:
                 return Quantity(float(value))
             case Cell():
                 return self._number_in(value)
-            case WholeFile() if self.instance.name:
-                return self.registry.series(value.table, value.table.column(self.instance.name), self.span)
-            case WholeFile() if self.target:
-                return self.registry.series(value.table, value.table.column(self.target.name), self.span)
+            case WholeFile() if name := self.instance.name or (self.target and self.target.name):
+                return self.registry.series(value.table, value.table.column(name), self.span)
             case tuple() if value:
-                items = [self.quantity(item) for item in value]
-                if odd := next((item for item in items if not item.unit.fits(items[0].unit)), None):
-                    problem = f"this list mixes {describe(items[0].unit)} and {describe(odd.unit)}"
-                    raise InputError(problem, "put one unit after the list, as in [90, 120] MW")
-                return Quantity(Profile(np.array([[self.number(item)] for item in items]), "position"), items[0].unit)
+                return self._series_of([self.quantity(item) for item in value])
             case Word():
-                known = [*self.instance.component.members_seen_from(self.span)]
-                known += self.registry.model.study.members_seen_from(self.span)
-                raise InputError(
-                    f"{value.text} is not a parameter", suggest(value.text, known, "give a number"), value.span
-                )
+                raise self.unknown(value)
         raise InputError(f"expected a number, but this is {sort_of(value)}", "give a number")
+
+    def _series_of(self, items: list[Quantity]) -> Quantity:
+        if odd := next((item for item in items if not item.unit.fits(items[0].unit)), None):
+            problem = f"this list mixes {describe(items[0].unit)} and {describe(odd.unit)}"
+            raise InputError(problem, "put one unit after the list, as in [90, 120] MW")
+        return Quantity(Profile(np.array([[self.number(item)] for item in items]), "position"), items[0].unit)
 
     def number(self, quantity: Quantity) -> float:
         if not isinstance(quantity.magnitude, float):
@@ -181,34 +197,45 @@ class Interpreter:
         if isinstance(value, Cell):
             self.text(value)
             return value.column.date(value.row, self.registry.horizon)
+        if isinstance(value, Word):
+            raise self.unknown(value)
         if not isinstance(value, datetime):
             raise InputError(f"expected a date, but this is {sort_of(value)}", "write it as 2027-03-01, without quotes")
         return value
 
-    def reference(self, value: Value, component: Component | None, place: DataPlace | None = None) -> Instance:
+    def reference(self, value: Value, component: Component | None) -> Instance:
         if isinstance(value, Word) and not self.registry.named(value.text, component):
-            value = self.meaning(value)
+            meant = self.meaning(value)
+            value = meant if isinstance(meant, Instance | str) else value
         if isinstance(value, Instance):
             if component and component not in value.component.lineage:
-                raise InputError(f"{value} is not a {component.name}", f"name a {component.name}")
+                raise InputError(
+                    f"{value} is not {with_article(component.name)}", f"name {with_article(component.name)}"
+                )
             return value
         name, span = self.text(value), value.span if isinstance(value, Word) else None
         kind, _, rest = name.partition(".")
         qualifier = self.registry.model.components.seen_from(self.span).get(kind) if rest else None
-        if qualifier and not self.registry.named(name, component):
-            return self.reference(self.registry.find(rest, qualifier, span, place_of(value) or place), component)
-        return self.registry.find(name, component, span, place_of(value) or place)
+        try:
+            if qualifier and not self.registry.named(name, component):
+                return self.reference(self.registry.find(rest, qualifier, span), component)
+            return self.registry.find(name, component, span)
+        except InputError as error:
+            error.data = place_of(value)
+            raise
+
+    def items(self, value: Value) -> list[Value]:
+        """The items of a list, or else the value alone."""
+        value = self.meaning(value)
+        if isinstance(value, Records):
+            return [next(iter(row.values())) for row in value.rows]
+        return [*value] if isinstance(value, tuple) else [] if value is None else [value]
 
     def _number_in(self, cell: Cell) -> Quantity:
-        if (
-            (written := _NUMBER_AND_UNIT.fullmatch(self.text(cell)))
-            and not cell.column.unit
-            and written[2][0] not in "eE"
-        ):
-            try:
-                return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span))
-            except InputError as error:
-                raise InputError(error.problem, error.repair, data=place_of(cell)) from None
+        """A cell may carry its own unit, as in `150 MW`."""
+        written = _NUMBER_AND_UNIT.fullmatch(self.text(cell))
+        if written and not cell.column.unit:
+            return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span, place_of(cell)))
         return self.registry.in_header_unit(cell.column.number(cell.row), cell.column, self.span)
 
     def _with_unit(self, value: Value, written: n.Name) -> Quantity:
@@ -221,85 +248,36 @@ class Interpreter:
         return quantity
 
     def _attribute(self, node: n.Attribute) -> Value:
-        owner = self.evaluate(node.owner)
-        if isinstance(owner, Word) and not self._parameter(self.instance, owner.text):
-            if owner.text == "horizon" and node.name.text in ("start", "end"):
-                horizon = self.registry.horizon
-                return horizon.moment(horizon.step_edges[0 if node.name.text == "start" else -1])
+        owner, name = self.evaluate(node.owner), node.name
+        if isinstance(owner, Word) and not self._is_reference(owner.text):
+            if owner.text == "horizon":
+                return self._of_horizon(name)
             if kind := self.registry.model.components.seen_from(node.span).get(owner.text):
-                return self.registry.find(node.name.text, kind, node.name.span)
-        items = self._items(owner)
-        if len(items) != 1:
-            raise InputError(f"{node.owner.span.text} is not one instance", "name the instance", node.owner.span)
+                return self.registry.find(name.text, kind, name.span)
+            if name.text in ("csv", "xlsx", "parquet", "nc", "txt"):
+                raise InputError(
+                    f"{node.span.text} is not a value", f'put the name of a file in quotes: "{node.span.text}"'
+                )
+            having = [i for i in self.registry.named(owner.text, None) if self.parameter(i, name.text)]
+            owner = having[0] if len(having) == 1 else self.reference(owner, None)
+        if len(items := self.items(owner)) != 1:
+            raise InputError(f"{node.owner.span.excerpt()} is not one instance", "name the instance", node.owner.span)
         instance = self.reference(items[0], None)
-        if member := self._parameter(instance, node.name.text):
+        if member := self.parameter(instance, name.text):
             return self.parameters.value(instance, member)
-        repair = suggest(node.name.text, instance.component.members_seen_from(node.span))
-        raise InputError(f"{instance} has no parameter {node.name.text}", repair, node.name.span)
+        if name.text == "name":
+            return instance.name
+        repair = suggest(name.text, instance.component.parameters_seen_from(node.span))
+        raise InputError(f"{instance} has no parameter {name.text}", repair, name.span)
 
-    def _items(self, value: Value) -> list[Value]:
-        value = self.meaning(value)
-        if isinstance(value, Records):
-            return [next(iter(row.values())) for row in value.rows]
-        return [*value] if isinstance(value, tuple) else [] if value is None else [value]
+    def _is_reference(self, name: str) -> bool:
+        member = self.parameter(self.instance, name)
+        return member is not None and member.type.kind in (Kind.INSTANCE, Kind.TABLE)
 
-    def _arithmetic(self, left: Value, sign: str, right: Value) -> Value:
-        left, right = self.meaning(left), self.meaning(right)
-        if isinstance(left, datetime) and sign in "+-":
-            if isinstance(right, datetime) and sign == "-":
-                return Quantity(self.registry.horizon.offset(left) - self.registry.horizon.offset(right), HOUR)
-            if (shift := self.quantity(right)).unit.fits(HOUR) and abs(self.number(shift)) < 1e7:
-                return left + timedelta(hours=self.number(shift) * (1 if sign == "+" else -1))
-            raise InputError("only a duration of up to a thousand years can shift a date", "write it as 3 d")
-        a, b = self.quantity(left), self.quantity(right)
-        if sign in "+-" and not a.unit.fits(b.unit):
-            raise InputError(f"this adds {describe(a.unit)} and {describe(b.unit)}", "give both the same dimension")
-        if sign == "^" and (not b.unit.is_plain or (not a.unit.is_plain and abs(self.number(b)) > 10)):
-            raise InputError("an exponent must be a plain number, and at most 10 on a unit", "change the exponent")
-        unit = {"*": a.unit * b.unit, "/": a.unit / b.unit}.get(sign, a.unit)
-        unit = (ONE if unit.is_plain else unit ** self.number(b)) if sign == "^" else unit
-        return Quantity(combine(_ARITHMETIC[sign], a.magnitude, b.magnitude), ONE if unit.is_plain else unit)
-
-    def _compare(self, left: Value, sign: str, right: Value) -> bool:
-        left, right = self.meaning(left), self.meaning(right)
-        if sign in ("==", "!=") and isinstance(left, Records):
-            return any(self._compare(item, "==", right) for item in self._items(left)) == (sign == "==")
-        blanks = [v is None or v == "" or (isinstance(v, Cell) and v.column.is_empty(v.row)) for v in (left, right)]
-        if any(blanks):
-            return all(blanks) if sign == "==" else sign == "!=" and not all(blanks)
-        a, b = self._comparable(left, right, ordered=sign in _ORDER)
-        test: Callable[[Any, Any], Any] = _ORDER.get(sign) or (operator.eq if sign == "==" else operator.ne)
-        return bool(test(a, b))
-
-    def _comparable(self, left: Value, right: Value, ordered: bool) -> list[Any]:
-        sides = [left, right]
-        if any(isinstance(side, datetime) for side in sides):
-            return [self.registry.horizon.offset(self.date(side)) for side in sides]
-        if any(isinstance(side, bool) for side in sides):
-            return [side.column.boolean(side.row) if isinstance(side, Cell) else side for side in sides]
-        if not ordered and (known := next((side for side in sides if isinstance(side, Instance)), None)):
-            return [
-                self.reference(
-                    side, known.component if self.registry.named(self.text(side), known.component) else None
-                ).number
-                for side in sides
-            ]
-        if not ordered and not any(isinstance(side, Quantity) for side in sides):
-            return [self.text(side) for side in sides]
-        a, b = self.quantity(left), self.quantity(right)
-        if not a.unit.fits(b.unit):
-            repair = f"give both a unit such as {spell(b.unit if a.unit.is_plain else a.unit)}"
-            raise InputError(f"this compares {describe(a.unit)} with {describe(b.unit)}", repair)
-        return [float(f"{self.number(side):.12g}") for side in (a, b)]
-
-
-def place_of(value: Value) -> DataPlace | None:
-    return value.column.place(value.row) if isinstance(value, Cell) else None
-
-
-def sort_of(value: Value) -> str:
-    if isinstance(value, Quantity):
-        return describe(value.unit)
-    sorts = {bool: "true or false", str: "a text", datetime: "a date", Word: "a name", Instance: "an instance"}
-    sorts |= {Mapping: "a map", WholeFile: "a whole file", type(None): "not given", Cell: "a cell"}
-    return sorts.get(type(value), "a list" if value else "an empty list")
+    def _of_horizon(self, name: n.Name) -> Value:
+        horizon = self.registry.horizon
+        if name.text == "length":
+            return Quantity(float(horizon.lengths(Grain.FIXED)[0]), HOUR)
+        if name.text not in ("start", "end"):
+            raise InputError(f"a setting cannot use horizon.{name.text}", "write start, end or length", name.span)
+        return horizon.moment(horizon.step_edges[0 if name.text == "start" else -1])

@@ -70,24 +70,23 @@ class MeanScenario(Scenarios):
 
 def make_scenarios(labels: Sequence[str], weights: Floats, sources: Sequence[RandomSource], how: Sampling) -> Scenarios:
     """Every label keeps its exact probability, and shares it among its draws."""
-    listed = [s for s in sorted(sources, key=lambda s: s.key) if how.enumerates and isinstance(s.law, Discrete)]
-    laws = [source.law for source in listed for _ in range(source.steps) if isinstance(source.law, Discrete)]
-    digits = sum(math.log10(len(law.values)) for law in laws)
+    ordered = sorted(sources, key=lambda source: source.key) if how.enumerates else []
+    listed = {source: source.law for source in ordered if isinstance(source.law, Discrete)}
+    digits = sum(source.steps * math.log10(len(law.values)) for source, law in listed.items())
     each = math.ceil(how.count / len(weights)) if how.count and sources else 1
-    if digits + math.log10(len(weights) * each) > math.log10(MOST_SCENARIOS):
-        size = f"about 10^{digits + math.log10(len(weights) * each):.0f}"
-        raise InputError(
-            f"that makes {size} scenarios, and the limit is {MOST_SCENARIOS:,}", "sample fewer, with count = 200"
-        )
-    each *= math.prod(len(law.values) for law in laws)
+    if (digits := digits + math.log10(len(weights) * each)) > math.log10(MOST_SCENARIOS) + 1e-9:
+        many = f"{round(10**digits):,}" if digits < 12 else f"about 10^{digits:.0f}"
+        problem = f"count makes {many} scenarios, and the limit is {MOST_SCENARIOS:,}"
+        raise InputError(problem, "sample fewer, with count = 200")
+    each *= math.prod(len(law.values) ** source.steps for source, law in listed.items())
     of_label = np.repeat(np.arange(len(weights)), each)
-    probabilities, rest, columns = weights[of_label], np.arange(len(of_label)), []
-    for law in laws:
-        rest, outcome = np.divmod(rest, len(law.values))
-        probabilities = probabilities * law.probabilities[outcome]
-        columns.append(law.values[outcome])
-    remaining = iter(columns)
-    draws = {source: np.array([next(remaining) for _ in range(source.steps)]) for source in listed}
+    probabilities, rest, draws = weights[of_label], np.arange(len(of_label)), {}
+    for source, law in listed.items():
+        # The scenario's number, written in the base of the law's size, has one digit for each step.
+        size = len(law.values)
+        outcomes = rest // size ** np.arange(source.steps if size > 1 else 1)[:, None] % size
+        draws[source] = np.broadcast_to(law.values[outcomes], (source.steps, len(rest)))
+        probabilities, rest = probabilities * law.probabilities[outcomes].prod(axis=0), rest // size**source.steps
     names = [f"{label}/{k + 1}" if each > 1 else label for label in labels for k in range(each)]
     names = names or [f"s{k + 1}" for k in range(each)]
     return Scenarios(names, probabilities / probabilities.sum(), of_label, how, draws)

@@ -9,10 +9,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checking.model import Component, Member
-from ..faults import DataPlace, InputError, Span
-from ..units import ONE, Unit
+from ..faults import DataPlace, InputError, Span, counted
+from ..grain import Grain
+from ..units import ONE, Unit, describe
 from .distributions import RandomSource
+from .horizon import Horizon
 from .tables import Column, Table
+
+MOST_RANDOM_OPERATIONS = 200
 
 
 class Outcomes(Protocol):
@@ -30,6 +34,22 @@ class Profile:
     axis: Literal["none", "step", "position"]
     origin: DataPlace | None = None
 
+    def on_steps(self, horizon: Horizon, grain: Grain, name: str) -> "Profile":
+        """Matched with the horizon: it has a value for each step or, if the grain is that, for each period."""
+        length = len(self.values)
+        if grain is Grain.PERIOD and self.axis == "position" and length == horizon.count(grain):
+            return Profile(self.values[horizon.period_of_step], "step", self.origin)
+        if length != horizon.count(Grain.STEP):
+            cell = "period" if grain is Grain.PERIOD else "step"
+            problem = (
+                f"{name} has {counted(length, 'value')}, but the horizon has {counted(horizon.count(grain), cell)}"
+            )
+            repair = f"give one value for each {cell}, or a single number" + ", or add a time column" * bool(
+                self.origin
+            )
+            raise InputError(problem, repair, data=self.origin)
+        return replace(self, axis="step")
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertain:
@@ -39,6 +59,7 @@ class Uncertain:
     compute: Callable[[Outcomes], Floats]
     is_timed: bool
     affine: tuple[float, float] | None = None
+    operations: int = 0
 
 
 Magnitude = float | Profile | Uncertain
@@ -50,6 +71,13 @@ class Quantity:
 
     magnitude: Magnitude
     unit: Unit = ONE
+
+    @property
+    def listed(self) -> Floats | None:
+        """The numbers, if this is a plain list of them."""
+        found = self.magnitude
+        is_list = isinstance(found, Profile) and found.axis == "position" and found.values.shape[1] == 1
+        return found.values[:, 0] if isinstance(found, Profile) and is_list else None
 
     @staticmethod
     def of(number: Magnitude, unit: Unit) -> "Quantity":
@@ -90,9 +118,12 @@ class Records:
     rows: "tuple[dict[str, Value], ...]"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Instance:
-    """`number` is its place among all instances; `amended` says where `set` changed a value."""
+    """`number` is its place among all instances; `amended` says where `set` changed a value.
+
+    `faulty` holds the parameters whose fault has been reported.
+    """
 
     component: Component
     name: str
@@ -101,7 +132,11 @@ class Instance:
     number: int = 0
     values: "dict[Member, Value]" = field(default_factory=dict, repr=False)
     amended: dict[Member, Span] = field(default_factory=dict, repr=False)
-    is_faulty: bool = False
+    faulty: set[Member] = field(default_factory=set, repr=False)
+
+    @property
+    def is_faulty(self) -> bool:
+        return bool(self.faulty)
 
     def __str__(self) -> str:
         return f"{self.component.name} {self.name}" if self.component.name else "the study"
@@ -149,12 +184,17 @@ def combine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnit
     if isinstance(left, float) and isinstance(right, float):
         return float(operation(left, right))
     if isinstance(left, Uncertain) or isinstance(right, Uncertain):
-        sources = [source for side in (left, right) if isinstance(side, Uncertain) for source in side.sources]
+        uncertain = [side for side in (left, right) if isinstance(side, Uncertain)]
+        sources = [source for side in uncertain for source in side.sources]
+        if (operations := 1 + sum(side.operations for side in uncertain)) > MOST_RANDOM_OPERATIONS:
+            problem = f"this has more than {MOST_RANDOM_OPERATIONS} operations on random values"
+            raise InputError(problem, "give each distribution to a param, and combine them with let")
         return Uncertain(
             tuple(dict.fromkeys(sources)),
             lambda outcomes: operation(realise(left, outcomes), realise(right, outcomes)),
             is_timed(left) or is_timed(right),
             _affine(operation, left, right),
+            operations,
         )
     profiles = [side for side in (left, right) if isinstance(side, Profile)]
     lengths = [len(profile.values) for profile in profiles if profile.axis != "none"]
@@ -174,8 +214,19 @@ def _affine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnit
     scale, shift = left.affine
     if operation in (np.add, np.subtract):
         return scale, float(operation(shift, right))
-    return (
-        (float(operation(scale, right)), float(operation(shift, right)))
-        if operation in (np.multiply, np.divide)
-        else None
-    )
+    if operation in (np.multiply, np.divide):
+        return float(operation(scale, right)), float(operation(shift, right))
+    return None
+
+
+def place_of(value: Value) -> DataPlace | None:
+    return value.column.place(value.row) if isinstance(value, Cell) else None
+
+
+def sort_of(value: Value) -> str:
+    """'a date', for messages."""
+    if isinstance(value, Quantity):
+        return describe(value.unit)
+    sorts = {bool: "true or false", str: "a text", datetime: "a date", Word: "a name", Instance: "an instance"}
+    sorts |= {Mapping: "a map", WholeFile: "a whole file", type(None): "not given", Cell: "a cell"}
+    return sorts.get(type(value), "a list" if value else "an empty list")

@@ -1,54 +1,37 @@
 """Turns Lark's parse tree into syntax nodes that know their place."""
 
-import unicodedata
-from collections.abc import Iterable
-from datetime import datetime
 from typing import Any
 
 from lark import ParseTree, Token, Tree
-from lark.tree import Meta
 
-from ..faults import FaultLog, Source, Span
+from ..faults import InputError, Span
 from . import nodes as n
+from .expression_builder import ExpressionBuilder, Names, span_of
 
+DEEPEST_TREE = 150
 Statements = tuple[n.Statement, ...]
 Settings = tuple[n.Setting, ...]
-Names = tuple[n.Name, ...]
-
-
-def span_of(source: Source, place: Token | Meta) -> Span:
-    return Span(source, place.line or 1, place.column or 1, place.start_pos or 0, place.end_pos or 0)
 
 
 def _as_block(governed: n.Statement | Statements | None) -> Statements:
     return (governed,) if isinstance(governed, n.Statement) else governed or ()
 
 
-class NodeBuilder:
+class NodeBuilder(ExpressionBuilder):
     """One method for each rule of the grammar."""
-
-    def __init__(self, source: Source, log: FaultLog):
-        self.source, self.log = source, log
 
     def build(self, tree: ParseTree) -> Statements:
         """Children first and without recursion, so that no input overflows the stack."""
         built: dict[int, Any] = {}
-        for part in reversed([*tree.iter_subtrees_topdown()]):
+        depths: dict[int, int] = {}
+        for part in reversed([*tree.iter_subtrees_topdown()]):  # type: ignore[no-untyped-call]
             children = [built.pop(id(child)) if isinstance(child, Tree) else child for child in part.children]
             span = None if part.meta.empty else span_of(self.source, part.meta)
+            depths[id(part)] = 1 + max((depths.pop(id(child), 0) for child in part.children), default=0)
+            if depths[id(part)] > DEEPEST_TREE:
+                raise InputError(f"this is nested more than {DEEPEST_TREE} deep", "split it into named parts", span)
             built[id(part)] = getattr(self, part.data)(span, *children)
         return tuple(built[id(tree)])
-
-    def _name(self, token: Token) -> n.Name:
-        text = token[1:-1].replace('""', '"') if token.type == "STRING" else str(token)
-        return n.Name(span_of(self.source, token), unicodedata.normalize("NFC", text))
-
-    def _names(self, tokens: Iterable[Token | None]) -> Names:
-        return tuple(self._name(token) for token in tokens if token is not None)
-
-    def _text(self, token: Token) -> n.Text:
-        name = self._name(token)
-        return n.Text(name.span, name.text)
 
     def start(self, _: Span, *items: Any) -> tuple[Any, ...]:
         return items
@@ -133,9 +116,6 @@ class NodeBuilder:
     def chance(self, span: Span, name: Token, level: Any, each: Any, form: Token | None, body: Statements) -> n.Chance:
         return n.Chance(span, self._name(name), level, each is not None, self._name(form) if form else None, body)
 
-    def follower(self, span: Span, name: Token, body: Statements) -> n.Follower:
-        return n.Follower(span, self._name(name), body)
-
     def objective(self, span: Span, word: Token, value: n.Expression) -> n.Objective:
         return n.Objective(span, word == "maximize", value)
 
@@ -153,100 +133,3 @@ class NodeBuilder:
 
     def map_type(self, span: Span, key: n.NamedType, value: n.NamedType) -> n.MapType:
         return n.MapType(span, key, value)
-
-    def choice(self, span: Span, then: n.Expression, condition: n.Expression, otherwise: n.Expression) -> n.Choice:
-        return n.Choice(span, condition, then, otherwise)
-
-    def disjunction(self, span: Span, *operands: n.Expression) -> n.Chain:
-        return n.Chain(span, operands, ("or",) * (len(operands) - 1))
-
-    def conjunction(self, span: Span, *operands: n.Expression) -> n.Chain:
-        return n.Chain(span, operands, ("and",) * (len(operands) - 1))
-
-    def not_(self, span: Span, operand: n.Expression) -> n.Unary:
-        return n.Unary(span, "not", operand)
-
-    def comparisons(self, span: Span, *parts: Any) -> n.Comparison:
-        return n.Comparison(span, parts[::2], tuple(map(str, parts[1::2])))
-
-    def membership(self, span: Span, item: n.Expression, negated: Token | None, within: n.Expression) -> n.Expression:
-        test = n.Membership(span, item, within)
-        return n.Unary(span, "not", test) if negated else test
-
-    def is_a(self, span: Span, item: n.Expression, negated: Token | None, component: Token) -> n.Expression:
-        test = n.IsA(span, item, self._name(component))
-        return n.Unary(span, "not", test) if negated else test
-
-    def sum(self, span: Span, *parts: Any) -> n.Chain:
-        return n.Chain(span, parts[::2], tuple(map(str, parts[1::2])))
-
-    product = sum
-
-    def sign(self, span: Span, sign: Token, operand: n.Expression) -> n.Expression:
-        if sign == "+":
-            return operand
-        # The sign belongs to the number: -5 degC is not the negative of 5 degC.
-        match operand:
-            case n.Number(value=value):
-                return n.Number(span, -value)
-            case n.WithUnit(value=n.Number(value=value), unit=unit):
-                return n.WithUnit(span, n.Number(span, -value), unit)
-        return n.Unary(span, "-", operand)
-
-    def raised(self, span: Span, base: n.Expression, exponent: n.Expression) -> n.Chain:
-        return n.Chain(span, (base, exponent), ("^",))
-
-    def with_unit(self, span: Span, value: n.Expression, unit: Token) -> n.WithUnit:
-        return n.WithUnit(span, value, self._name(unit))
-
-    def date(self, span: Span, token: Token) -> n.Expression:
-        try:
-            return n.Date(span, datetime.fromisoformat(token))
-        except ValueError:
-            self.log.error(f"{token} is not a date", "write year-month-day, as in 2027-03-01 or 2027-03-01T06:00", span)
-            return n.Nothing(span)
-
-    def truth(self, span: Span, token: Token) -> n.Truth:
-        return n.Truth(span, token == "true")
-
-    def none(self, span: Span) -> n.Nothing:
-        return n.Nothing(span)
-
-    def attribute(self, span: Span, owner: n.Expression, name: n.Name) -> n.Attribute:
-        return n.Attribute(span, owner, name)
-
-    def index(self, span: Span, target: n.Expression, *keys: n.Expression) -> n.Index:
-        return n.Index(span, target, keys)
-
-    def number(self, span: Span, token: Token) -> n.Number:
-        if float(token) == float("inf"):
-            self.log.error("this number is too large", "leave out a limit that does not apply", span)
-        return n.Number(span, float(token))
-
-    def text(self, _: Span, token: Token) -> n.Text:
-        return self._text(token)
-
-    def group(self, _: Span, inner: n.Expression) -> n.Expression:
-        return inner
-
-    def map(self, span: Span, *entries: tuple[n.Expression, n.Expression]) -> n.MapOf:
-        return n.MapOf(span, entries)
-
-    def call(self, span: Span, function: Token, *parts: Any) -> n.Call:
-        return n.Call(
-            span,
-            self._name(function),
-            tuple(part for part in parts if isinstance(part, n.Expression)),
-            tuple(part for part in parts if isinstance(part, n.Setting)),
-            tuple(part for part in parts if isinstance(part, n.ForClause | n.IfClause)),
-            next((part for part in parts if isinstance(part, tuple)), ()),
-        )
-
-    def clause_for(self, span: Span, first: Token, second: Token | None, collection: Any, last: Any) -> n.ForClause:
-        return n.ForClause(span, self._names([first, second]), collection, last)
-
-    def clause_if(self, span: Span, condition: n.Expression) -> n.IfClause:
-        return n.IfClause(span, condition)
-
-    def list(self, span: Span, *items: n.Expression) -> n.ListOf:
-        return n.ListOf(span, items)

@@ -1,96 +1,112 @@
-"""Puts a syntax error into a user's words, and clears it away so that parsing can go on."""
+"""Puts a syntax error into a user's words."""
 
 import re
 
 from lark import UnexpectedInput, UnexpectedToken
 
 from ..faults import Source, Span
+from .recovery import CLOSER, DANGLING, line_before, open_brackets
 
-_PIECES = re.compile(r'"[^"\n]*"|#[^\n]*|[][(){}\n]')
-_WORD = re.compile(r"\w+|<=|>=|==|.|\n")
-_CLOSER = {"(": ")", "[": "]", "{": "}"}
+_WORD = re.compile(r"\w{1,40}|<=|>=|==|.|\n")
+_STARTS_INSTANCE = re.compile(r"\s*([A-Z]\w*\s+(from\b|[\w\"]+\s*\{)|(horizon|scenarios|solve)\s*\{|set\s+[A-Z])")
+_STARTS_SETTING = re.compile(r"\s*\w+\s*=[^=]")
+_NEAR = 200
 _EXPECTED = {
     "EQUAL": "=", "COLON": ":", "LBRACE": "{", "RPAR": ")", "RSQB": "]", "COMMA": "a comma", "RBRACE": "}",
-    "_END": "the end of the statement", "IN": "in", "AT": "at", "ELSE": "else", "STRING": "a quoted text",
-    "NAME": "a name",
+    "_END": "the end of the statement", "AT": "at", "ELSE": "else", "STRING": "a quoted text", "NAME": "a name",
 }  # fmt: skip
+
+# What the line ends with before the fault, what follows it, a token that would have done, and the repair.
+_SLIPS = [
+    ("", r'"[^"\n]*(\n|$)', "", 'close the text with "'),
+    ("", "['\u2018\u2019\u201c\u201d]", "", 'put text between straight double quotes: "like this"'),
+    ("", "[\u2212\u2013\u2014]", "", "write a plain minus sign: -"),
+    ("", "//|/\\*|%", "COMPONENT", "a comment starts with #"),
+    ("", "[$€£]", "", "write the currency's ISO code after the number, as in 20 USD/MWh"),
+    (r"\d\.\d+", r"\.\d", "", "write a date as 2027-03-01, and a number with no thousands separator"),
+    (r"\d{4}-\d\d-\d\d ", r"\d", "", "join a date and a time with T, as in 2027-03-01T06:00"),
+    (r"\d", r"[,']\d", "_END", "write numbers with a decimal point and no thousands separator"),
+    (r"\d\s", r"\d{3}\b", "_END", "write numbers with no thousands separator, or as 1_500"),
+    (r"\d\s*[a-z]+\s+", r"\d", "_END", "join the parts with +, as in 1 d + 6 h"),
+    ("", r"per\b", "", "write the unit with / and no spaces, as in USD/MWh"),
+    (r"\b(?i:inf|infinity)\s+", "", "", "leave out a limit that does not apply"),
+    (r"^\s*use\s.*\w\s+", r"\w", "", "separate libraries with commas"),
+    (r"^\s*import\s+\w+\s*", r",|\n|$", "", 'a library is loaded with use; import takes a format and a "file"'),
+    (r"^\s*(use|import\s+\w+|[A-Z]\w*\s+from)\s+\w*", r"[\w./\\]", "", 'put the file\'s name in quotes: "units.csv"'),
+    (r"^\s*set\s+\w+\s+", r"[\w\"]", "LBRACE", "put a dot between the type and the name, as in Generator.coal"),
+    (r"^\s*[\w.]+\.\w+\s*", "=", "COMPARE", "to amend an instance, write set Type.name { parameter = ... }"),
+    (r"^\s*[A-Z]\w*\s+\w+\s*", "[=:(]", "LBRACE", "an instance is written Type name { parameter = ... }"),
+    (r"^\s*[A-Z]\w*\s+\w+\s*", r"[^\n]", "LBRACE", 'a name with spaces or signs goes in quotes: "like this"'),
+    ("", r",\s*(\w+\s*=|\n|\})", "_END", "separate settings with ; or a new line"),
+    ("", ",", "_END", "put a list in square brackets: [a, b]"),
+    (r"\([^()]*", ",", "RPAR", "put a list in square brackets: [a, b]"),
+    ("", r"[\w;]", "RSQB", "separate the items of a list with commas"),
+    ("", r"\w+\s*=[^=]", "_END", "put ; or a new line before this setting"),
+    (r"=[^;{]*\S\s+\w+\s*", "=[^=]", "_END", "put ; or a new line before this setting"),
+    (r"\{[^{]*", "=", "COLON", "a map is written { name: value }"),
+    ("", "=[<>]", "COMPARE", "write <= or >="),
+    ("", "=", "COMPARE", "write == to compare; a setting belongs inside the { } of an instance"),
+    ("=", "=", "", "write a single = to give a value"),
+    ("", r"-?\w+\s*=", "EQUAL", "join the words of a parameter's name with _"),
+    ("", "", "EQUAL", "a setting is written name = value"),
+]
 
 
 def diagnose(source: Source, text: str, error: UnexpectedInput) -> tuple[str, str, Span]:
-    """What is wrong, its repair and its place. `text` is the source less the statements already refused."""
+    """What is wrong, its repair and its place. `text` is the source less the parts already refused."""
     at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
     position = len(text.rstrip()) if at_end else error.pos_in_stream or 0
     found = "" if at_end or not (word := _WORD.match(text, position)) else word[0]
     accepted = set(error.accepts or ()) if isinstance(error, UnexpectedToken) else getattr(error, "allowed", set())
     line_start = text.rfind("\n", 0, position) + 1
-    before, after = text[line_start:position], text[position:]
-    if opened := _open_brackets(text, position):
-        bracket = text[opened[-1]]
-        starts_statement = re.match(r"\s*\w+\s+[\w\"]+\s*\{|\s*\w+\s*=[^=]", text[line_start:])
-        mismatched = found in _CLOSER.values() and found != _CLOSER[bracket] and _CLOSER[bracket] not in before[-2:]
-        if at_end or mismatched or (opened[-1] < line_start and starts_statement and bracket != "{"):
-            return f"this {bracket} is never closed", f"add {_CLOSER[bracket]}", _span(source, opened[-1], 1)
-        if opened[-1] < line_start and re.match(r"\s*[A-Z]\w*\s+[\w\"]+\s*\{", text[line_start:]):
-            return "this { is never closed", "add }", _span(source, opened[-1], 1)
+    if (bracket := _unclosed(text, line_start, position, found)) is not None:
+        return f"this {text[bracket]} is never closed", f"add {CLOSER[text[bracket]]}", source.span(bracket, 1)
+    if unfinished := _unfinished_line(source, text, line_start, position):
+        return unfinished
+    before = text[max(line_start, position - _NEAR) : position]
     shown = "the end of the file" if not found else "the end of the line" if found == "\n" else found
-    repair = _usual_slip(before, found, after, accepted) or _expectation(accepted)
-    return f"did not expect {shown} here", repair, _span(source, position, len(found))
+    repair = _usual_slip(before, text[position : position + _NEAR], accepted) or _expectation(accepted)
+    return f"did not expect {shown} {_where(before)}", repair, source.span(position, len(found))
 
 
-def _usual_slip(before: str, found: str, after: str, accepted: set[str]) -> str:
-    if found == '"' and '"' not in after.split("\n")[0][1:]:
-        return 'close the text with "'
-    if found and found in "'\u2018\u2019\u201c\u201d":
-        return 'put text between straight double quotes: "like this"'
-    if before[-1:].isdigit() and re.match(r",\d", after):
-        return "write numbers with a decimal point and no thousands separator"
-    if found == "," and "_END" in accepted:
-        return "separate statements with ; or a new line"
-    if found == "=" and re.search(r"\S\s+\w+\s*$", before) and re.search(r"=[^;{]*$", before):
-        return "put ; or a new line before this setting"
-    if re.match(r"\w+\s*=[^=]", after) and "_END" in accepted:
-        return "put ; or a new line before this setting"
-    if found == "=" and "COMPARE" in accepted:
-        return "write == to compare; a setting belongs inside the { } of an instance"
-    if re.search(r"\d{4}-\d\d-\d\d $", before):
-        return "join a date and a time with T, as in 2027-03-01T06:00"
-    if after.startswith("//"):
-        return "a comment starts with #"
-    if re.match(r"\s*[A-Z]\w*\s+\w+\s*$", before) and "LBRACE" in accepted and found not in ("", "\n"):
-        return 'a name with spaces or signs goes in quotes: "like this"'
+def _unclosed(text: str, line_start: int, position: int, found: str) -> int | None:
+    if not (opened := open_brackets(text, position)):
+        return None
+    bracket, line = text[opened[-1]], text[line_start : line_start + _NEAR]
+    mismatched = found in CLOSER.values() and found != CLOSER[bracket] and bracket != "{"
+    starts_anew = _STARTS_INSTANCE.match(line) or (bracket != "{" and _STARTS_SETTING.match(line))
+    return opened[-1] if not found or mismatched or (opened[-1] < line_start and starts_anew) else None
+
+
+def _unfinished_line(source: Source, text: str, line_start: int, position: int) -> tuple[str, str, Span] | None:
+    """A line that ends in an operator swallows the next, but the fault is its own."""
+    start, code = line_before(text, line_start)
+    line = text[line_start : line_start + _NEAR]
+    starts_anew = _STARTS_INSTANCE.match(line) or _STARTS_SETTING.match(line) or line.lstrip().startswith("}")
+    is_bracketed = any(text[opened] != "{" for opened in open_brackets(text, position))
+    if not starts_anew or is_bracketed or not (last := DANGLING.search(code)):
+        return None
+    repair = {"=": "give a value", ",": "remove it"}.get(last[0], "finish the statement")
+    return f"nothing follows {last[0]} {_where(code[-_NEAR:])}", repair, source.span(start + last.start(), len(last[0]))
+
+
+def _where(before: str) -> str:
+    setting = re.search(r"(?:^|[{;])\s*(\w+)\s*(=[^;]*|)$", before)
+    if not setting or not (setting[2] or "{" in before):
+        return "here"
+    return f"in the value of {setting[1]}" if setting[2] else f"after {setting[1]}"
+
+
+def _usual_slip(before: str, after: str, accepted: set[str]) -> str:
+    for ending, beginning, token, repair in _SLIPS:
+        if (not token or token in accepted) and re.match(beginning, after) and re.search(f"(?:{ending})$", before):
+            return repair
     return ""
 
 
 def _expectation(accepted: set[str]) -> str:
     if "NUMBER" in accepted and "LPAR" in accepted:
         return "expected a statement" if "COMPONENT" in accepted else "expected a value"
-    words = [word for terminal, word in _EXPECTED.items() if terminal in accepted]
-    return f"expected {' or '.join(words[:3])}" if words else "expected a unit or a type" if "UNIT" in accepted else ""
-
-
-def _span(source: Source, start: int, length: int) -> Span:
-    line_start = source.text.rfind("\n", 0, start) + 1
-    return Span(source, source.text.count("\n", 0, start) + 1, start - line_start + 1, start, start + length)
-
-
-def _open_brackets(text: str, position: int) -> list[int]:
-    opened: list[int] = []
-    for piece in _PIECES.finditer(text, 0, position):
-        if piece[0] in _CLOSER:
-            opened.append(piece.start())
-        elif opened and piece[0] in _CLOSER.values():
-            opened.pop()
-    return opened
-
-
-def blank_statement(text: str, position: int) -> str:
-    """The text with spaces in place of the top-level statement around `position`."""
-    start, end, depth = 0, len(text), 0
-    for piece in _PIECES.finditer(text):
-        depth = max(0, depth + (piece[0] in _CLOSER) - (piece[0] in _CLOSER.values()))
-        if piece[0] == "\n" and depth == 0:
-            if piece.start() >= position:
-                end = piece.start()
-                break
-            start = piece.end()
-    return text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
+    if words := [word for terminal, word in _EXPECTED.items() if terminal in accepted]:
+        return f"expected {' or '.join(words[:3])}"
+    return "expected a unit or a type" if "UNIT" in accepted else "expected in" if "IN" in accepted else "remove it"

@@ -1,5 +1,6 @@
 """Follows `use` statements to gather every statement of a study."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,7 @@ class Loader:
     """Each file is loaded once, and its statements stand where it is first used."""
 
     def __init__(self, libraries: Path, needed_by_format: Mapping[str, str], access: FileAccess, log: FaultLog):
+        self.folder = libraries
         self.libraries = {path.stem: path for path in libraries.glob("*.msched")}
         self.needed_by_format, self.access, self.log = needed_by_format, access, log
         self.statements: list[n.Statement] = []
@@ -36,7 +38,14 @@ class Loader:
             self._load_file(str(study), None)
         else:
             self.sources.append(study)
-            self._gather(parse(study, self.log))
+            self.gather(parse(study, self.log))
+
+    def library_of(self, component: str) -> str | None:
+        """The library that would bring the component, whether the study uses it or not."""
+        for path in sorted(self.folder.rglob("*.msched")):
+            if component in re.findall(r"^component (\w+)", path.read_text(encoding="utf-8"), re.MULTILINE):
+                return path.relative_to(self.folder).parts[0].removesuffix(".msched")
+        return None
 
     def _load_file(self, name: str, folder: Path | None) -> None:
         location = self.access.locate(name, folder)
@@ -56,14 +65,16 @@ class Loader:
         if name not in self.libraries:
             repair = suggest(name, self.libraries, f'a file of your own is written use "{name}.msched"')
             raise InputError(f"there is no library {name}", repair)
-        self._load_library_file(self.libraries[name])
+        # After a fault in loading, nothing is checked, so the library is not needed.
+        if not self.log.failed:
+            self._load_library_file(self.libraries[name])
 
     def _load_library_file(self, path: Path) -> None:
         if path not in self._loaded:
             self._loaded.add(path)
-            self._gather(_parse_library(path))
+            self.gather(_parse_library(path))
 
-    def _gather(self, statements: tuple[n.Statement, ...]) -> None:
+    def gather(self, statements: tuple[n.Statement, ...]) -> None:
         for statement in statements:
             if isinstance(statement, n.Import) and statement.format.text in self.needed_by_format:
                 self._load_library(self.needed_by_format[statement.format.text])

@@ -52,6 +52,14 @@ class Nothing(Expression):
 
 
 @dataclass(frozen=True)
+class Impossible(Expression):
+    """A literal such as 30 February. It is reported with the study's other faults, not as one of syntax."""
+
+    problem: str
+    repair: str
+
+
+@dataclass(frozen=True)
 class WithUnit(Expression):
     value: Expression
     unit: Name
@@ -299,12 +307,6 @@ class Chance(Statement):
     probability: Expression
     each_time: bool
     form: Name | None
-    body: tuple[Statement, ...]
-
-
-@dataclass(frozen=True)
-class Follower(Statement):
-    name: Name
     body: tuple[Statement, ...]
 
 

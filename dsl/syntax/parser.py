@@ -2,22 +2,31 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from lark import Lark, Token, UnexpectedInput
 from lark.lark import PostLex
 
-from ..faults import FaultLog, Source
+from ..faults import FaultLog, InputError, Source
 from . import nodes as n
-from .builder import NodeBuilder, span_of
-from .diagnosis import blank_statement, diagnose
+from .builder import NodeBuilder
+from .diagnosis import diagnose
+from .expression_builder import span_of
+from .recovery import without_faulty_part
 
 GRAMMAR = Path(__file__).with_name("grammar.lark")
 DEEPEST_NESTING = 50
 MOST_SYNTAX_ERRORS = 10
 LONGEST_SOURCE = 10_000_000
-_BEFORE_A_MAP = {"EQUAL", "COLON"}
+# After these a statement cannot be complete, so it goes on in the next line.
+CONTINUING = frozenset({
+    "COMMA", "COLON", "EQUAL", "ADD_TO", "TAKE_FROM", "PLUS", "MINUS", "TIMES", "DIVIDE", "CIRCUMFLEX", "COMPARE",
+    "AND", "OR", "NOT", "IF", "ELSE", "IN", "WHERE",
+})  # fmt: skip
+OPENING, CLOSING = ("LPAR", "LSQB", "LBRACE"), ("RPAR", "RSQB", "RBRACE")
+_BEFORE_A_MAP = ("EQUAL", "COLON")
 
 
 class _TooDeep(Exception):
@@ -26,50 +35,64 @@ class _TooDeep(Exception):
 
 
 class _LineJoiner(PostLex):
-    """Drops line ends inside ( ), [ ] and maps, and all but the first of a run."""
+    """Drops line ends inside ( ), [ ] and maps, after a comma or an operator, and all but the first of a run."""
 
     always_accept = ("_END",)
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
         joining, previous = [False], "_END"
         for token in stream:
-            if token.type == "_END" and (previous == "_END" or (joining[-1] and token == "\n")):
+            goes_on = token == "\n" and (joining[-1] or previous in CONTINUING)
+            if goes_on or token.type == previous == "_END":
                 continue
-            if token.type in ("LPAR", "LSQB", "LBRACE"):
+            if token.type in OPENING:
                 joining.append(token != "{" or joining[-1] or previous in _BEFORE_A_MAP)
                 if len(joining) > DEEPEST_NESTING:
                     raise _TooDeep(token)
-            elif token.type in ("RPAR", "RSQB", "RBRACE") and len(joining) > 1:
+            elif token.type in CLOSING and len(joining) > 1:
                 joining.pop()
             previous = token.type
             yield token
 
 
+def _tables_file() -> str | bool:
+    """Building the tables takes longer than all the rest of a small study.
+
+    They are a pickle, so they live beside the code and never in a folder that others can write to.
+    """
+    folder = GRAMMAR.with_name("__pycache__")
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    return str(folder / "grammar.tables") if os.access(folder, os.W_OK) else False
+
+
 @cache
 def lark_parser() -> Lark:
-    # The cache is a pickle, so it lives beside the code and never in a folder that others can write to.
-    folder = GRAMMAR.with_name("__pycache__")
-    tables = str(folder / "grammar.tables") if os.access(folder, os.W_OK) else False
     grammar = GRAMMAR.read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", postlex=_LineJoiner(), propagate_positions=True, cache=tables)
+    return Lark(grammar, parser="lalr", postlex=_LineJoiner(), propagate_positions=True, cache=_tables_file())
 
 
 def parse(source: Source, log: FaultLog) -> tuple[n.Statement, ...]:
     """The statements of the source, less those with a syntax error."""
     text = source.text
     if len(text) > LONGEST_SOURCE:
-        log.error(f"{source.name} is longer than {LONGEST_SOURCE:,} characters", "move the data into tables")
+        log.error(
+            f"{source.name} is longer than {LONGEST_SOURCE:,} characters", "move the data into tables", source.start
+        )
         return ()
     for _ in range(MOST_SYNTAX_ERRORS):
         try:
-            return NodeBuilder(source, log).build(lark_parser().parse(text))
+            return NodeBuilder(source).build(lark_parser().parse(text))
+        except InputError as error:
+            span = error.span or source.start
+            log.error(error.problem, error.repair, span)
         except _TooDeep as error:
             span = span_of(source, error.token)
             log.error(f"brackets are nested more than {DEEPEST_NESTING} deep", "split this into named parts", span)
         except UnexpectedInput as error:
             problem, repair, span = diagnose(source, text, error)
             log.error(problem, repair, span)
-        if (rest := blank_statement(text, span.start)) == text:
+        if (rest := without_faulty_part(text, span.start)) == text:
             break
         text = rest
     return ()
