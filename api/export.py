@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import highspy
 import numpy as np
 
+from ..backends.nonconvex.forms import polyhedral_rows
 from ..backends.solvers.highs import load_model
 from ..backends.tangents import with_first_tangents
 from ..dsl.compiled.flat import FlatModel
@@ -67,7 +68,7 @@ def _load(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[Any, list[
     # HiGHS takes a quadratic objective only where nothing is integer.
     quadratic = None if flat.integer.any() else Quadratic.of(flat)
     curved, sign = quadratic.model if quadratic else flat, objective_scale(lowered.objective)
-    model = _relaxation(curved)
+    model = with_first_tangents(curved.with_rows(polyhedral_rows(curved)), _TANGENTS)
     highs = load_model(replace(model, cost=sign * model.cost, offset=sign * model.offset))
     highs.changeObjectiveSense(highspy.ObjSense.kMinimize if sign > 0 else highspy.ObjSense.kMaximize)
     source_map, named = source_map_of(layout), highs.getLp()
@@ -81,13 +82,9 @@ def _load(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[Any, list[
     return highs, _curve_notes(layout, curved) + guard_notes(layout)
 
 
-def _relaxation(model: FlatModel) -> FlatModel:
-    return with_first_tangents(model, _TANGENTS)
-
-
 def _curve_notes(layout: Layout, model: FlatModel) -> list[str]:
     notes = []
-    for is_convex, form in ((True, f"as {_TANGENTS} tangents each"), (False, "only by their bounds")):
+    for is_convex, form in ((True, f"as {_TANGENTS} tangents each"), (False, "as their polyhedral relaxation")):
         if curves := [curve for curve in model.curves if curve.is_convex == is_convex]:
             names = listing(curve_names(layout, curves))
             notes.append(f"the file holds the nonlinear terms of {names} {form}, so its optimum is only a bound")

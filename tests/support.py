@@ -1,11 +1,20 @@
 """Short ways for tests to compile and solve a study from text."""
 
 import math
+import re
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from textwrap import dedent
+from time import monotonic
 
 import pytest
 
 import msched
 
+ROOT = Path(__file__).parents[1]
 HEAD = "use power, maintenance\n"
 
 
@@ -31,3 +40,28 @@ def optimum_of(program, **options):
         return math.inf
     assert result.status == "optimal"
     return result.objective
+
+
+def command(*arguments):
+    """Runs `msched` in this process. Returns the exit code, standard output and standard error."""
+    from msched.cli.main import run
+
+    # A time limit counts from the start of the process, which for a test was long ago.
+    for name, module in list(sys.modules.items()):
+        if name.startswith("msched.cli") and hasattr(module, "STARTED"):
+            module.STARTED = monotonic()
+    with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
+        code = run([str(argument) for argument in arguments])
+    return code, out.getvalue(), err.getvalue()
+
+
+def code_blocks(page):
+    """The fenced blocks of a Markdown file: the words after the fence, and the text."""
+    found = re.findall(r"^( *)```([^\n]*)\n(.*?)^\1```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return [(info.split(), dedent(text)) for _, info, text in found]
+
+
+def pip_install(source, target):
+    """Into a folder of its own, and with nothing fetched."""
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--target", target]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
