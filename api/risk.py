@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..dsl.arrays import Floats
+from ..dsl.data.values import Uncertain
+from ..dsl.grain import Grain
 from ..dsl.lowering.chance.promise import Promises
 from ..dsl.lowering.chance.sampled import share_that_holds
 from ..dsl.lowering.chance.worlds import Randomness
 from ..dsl.lowering.solution import NeedsOperation, Resampled, Solution
-from ..dsl.data.values import Uncertain
-from ..dsl.grain import Grain
 
 _QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
 _MOST_FRESH_SAMPLES, _FEWEST_FRESH_SAMPLES, _NUMBERS_FOR_FRESH_SAMPLES = 20_000, 500, 20_000_000

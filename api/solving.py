@@ -1,5 +1,6 @@
 """Runs a backend on a lowered study and puts its answer into the study's terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from time import monotonic
@@ -8,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ..backends.pricing import find_duals
-from ..backends.run import run
+from ..backends.run import Run, run
+from ..backends.search import Progress as Progress
 from ..backends.solvers.protocol import SolverError
 from ..dsl.arrays import Floats
 from ..dsl.checking.model import Check
@@ -16,6 +18,7 @@ from ..dsl.compiled.layout import Layout
 from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.lowering.checks import run_check
 from ..dsl.lowering.lowered import Lowered
+from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from .explanation import explain
 from .options import Resolved
@@ -46,7 +49,12 @@ class _AsItIs:
 
 
 def solve_lowered(
-    lowered: Lowered, target: Layout | Restated, how: Resolved, warnings: list[Fault], began: float
+    lowered: Lowered,
+    target: Layout | Restated,
+    how: Resolved,
+    warnings: list[Fault],
+    began: float,
+    explain: Callable[[Lowered, Run], list[Fault]] = explain,
 ) -> Result:
     stated = _AsItIs(target, target) if isinstance(target, Layout) else target
     try:
@@ -62,4 +70,9 @@ def solve_lowered(
             if check.condition.decides:
                 with log.at(check.span), np.errstate(all="ignore"):
                     run_check(solution, check, log)
-    return Result(lowered, done, solution, conflict, [*warnings, *log.errors, *log.warnings], monotonic() - began)
+    result = Result(lowered, done, solution, conflict, [*warnings, *log.errors, *log.warnings], monotonic() - began)
+    if solution and any(not curve.is_convex for curve in lowered.problem.curves):
+        result._extras["residual"] = search.residual
+    if search.approximation is not None:
+        result._extras["approximation"] = objective_scale(lowered.objective) * search.approximation
+    return result

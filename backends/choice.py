@@ -3,8 +3,12 @@
 from ..dsl.compiled.layout import Layout
 from ..dsl.faults import InputError
 from . import registry
+from .methods.decomposition.setup import integer_operation
 from .methods.protocol import Method
 from .solvers.protocol import Solver
+
+# Nonzeros of the extensive form below which splitting it costs more than it saves.
+_SMALL, _SMALL_WITH_INTEGERS = 30_000, 5_000
 
 
 def choose_solver(name: str, layout: Layout) -> Solver:
@@ -25,4 +29,14 @@ def choose_method(name: str, layout: Layout) -> tuple[Method, str]:
 
 
 def _automatic(layout: Layout) -> tuple[str, str]:
-    return "extensive", "the model is small enough to solve whole"
+    structure = layout.structure
+    subproblems = int(structure.copies[structure.first_block :].sum())
+    if subproblems < 2:
+        return "extensive", "the operation is one block"
+    has_integers = integer_operation(layout) is not None
+    name = "integer-l-shaped" if has_integers else "benders"
+    if refusal := registry.load("method", name).refusal(layout):
+        return "extensive", f"{name} does not fit: {refusal}"
+    if layout.entry_count < (_SMALL_WITH_INTEGERS if has_integers else _SMALL):
+        return "extensive", "the model is small enough to solve whole"
+    return name, f"the operation splits into {subproblems:,} {'integer' if has_integers else 'linear'} subproblems"

@@ -7,8 +7,16 @@ from typing import Any
 from ..dsl.faults import InputError, suggest
 
 BUILT_IN = {
-    "solver": {"highs": ".solvers.highs:Highs", "gurobi": ".solvers.gurobi:Gurobi"},
-    "method": {"extensive": ".methods.extensive:Extensive"},
+    "solver": {"highs": ".solvers.highs:Highs", "gurobi": ".solvers.gurobi:Gurobi", "scip": ".solvers.scip:Scip"},
+    "method": {
+        "extensive": ".methods.extensive:Extensive",
+        "benders": ".methods.benders:Benders",
+        "integer-l-shaped": ".methods.benders:IntegerLShaped",
+        "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
+        "polyhedral-relaxation": ".nonconvex.forms:Polyhedral",
+        "cone-relaxation": ".nonconvex.forms:Cone",
+        "piecewise-approximation": ".nonconvex.forms:Piecewise",
+    },
 }
 
 

@@ -45,7 +45,7 @@ def _verdict(search: Search) -> Verdict:
         return "optimal" if search.is_proven else "feasible"
     if search.bound == math.inf:
         return "infeasible"
-    if not search.is_stopped:
+    if not (search.is_stopped or search.is_single_pass):
         broken = f"the solver's plan breaks {search.last_breach}" if search.last_breach else "the method found no plan"
         raise SolverError(f"numerical trouble: {broken}; look for values far apart in size")
     return "stopped"

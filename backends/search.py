@@ -52,6 +52,9 @@ class Search:
         self.x: Floats | None = None
         self.objective, self.bound = math.inf, -math.inf
         self.is_unbounded = False
+        self.is_single_pass = False  # the method may end without a plan, and that is no numerical trouble
+        self.approximation: float | None = None  # the optimum of a stand-in model: neither a cost nor a bound
+        self.residual = 0.0
         self.last_breach: str | None = None
         self.history: list[Progress] = []
         self._verifier, self._interrupt = Verifier(layout), threading.Event()
@@ -98,7 +101,7 @@ class Search:
             self.last_breach = breach
             return False
         if checked.objective < self.objective:
-            self.x, self.objective = checked.x, checked.objective
+            self.x, self.objective, self.residual = checked.x, checked.objective, checked.residual
             self.report()
         return True
 

@@ -33,11 +33,12 @@ def satisfies(model: FlatModel, x: Floats, tolerance: float = TOLERANCE / 4) -> 
 
 @dataclass(frozen=True)
 class Checked:
-    """`breach` describes the worst row or bound, if any is broken."""
+    """`breach` describes the worst row or bound, if any is broken. `residual` is the worst of the nonlinear rows."""
 
     x: Floats
     objective: float
     breach: str | None
+    residual: float = 0.0
 
 
 class Verifier:
@@ -58,7 +59,15 @@ class Verifier:
             return Checked(x, np.inf, f"the bounds of {self.problem.describe_column(originals[outside.argmax()])}")
         worst = self._worst_by_row(x)
         breach = None if worst.max(initial=0) <= TOLERANCE else self.problem.describe_row(int(worst.argmax()))
-        return Checked(x, float(cost @ x + self.problem.offset), breach)
+        residual = float(worst[self._curved_rows].max(initial=0))
+        return Checked(x, float(cost @ x + self.problem.offset), breach, residual)
+
+    @cached_property
+    def _curved_rows(self) -> Ints:
+        is_result = np.zeros(self.problem.column_count, dtype=bool)
+        for curve in self.problem.curves:
+            is_result[curve.result] = True
+        return self.problem.entry_rows[is_result[self.problem.entry_columns]]
 
     def _worst_by_row(self, x: Floats) -> Floats:
         problem, count = self.problem, len(self.problem.probabilities)

@@ -17,7 +17,7 @@ EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbound
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A .msched file.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SolverName = Annotated[
-    str | None, typer.Option("--solver", metavar="NAME", help="auto (the default), highs, gurobi, or a plug-in.")
+    str | None, typer.Option("--solver", metavar="NAME", help="auto (the default), highs, gurobi, scip, or a plug-in.")
 ]
 MethodName = Annotated[
     str | None,

@@ -1,26 +1,16 @@
 """One live line of progress, shown only in a terminal and only once a solve has taken a while."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..backends.search import Progress
+from ..api.solving import Progress
+from ..api.wording import amount, percent
 from ..dsl.checking.model import Objective
 from ..dsl.lowering.objective import objective_scale
 
 _QUIET_SECONDS = 1.0
 _CLEAR_LINE = "\r\x1b[K"
-
-
-def amount(value: float | None) -> str:
-    if value is None or not math.isfinite(value):
-        return "none"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.6g}" if abs(value) >= 1e-6 else "0"
-
-
-def percent(share: float | None) -> str:
-    return "unknown" if share is None or not math.isfinite(share) else f"{100 * round(share, 8):.4g} %"
 
 
 @contextmanager

@@ -9,28 +9,23 @@ from typing import Any
 from rich.cells import cell_len
 
 from ..api.result import Result
+from ..api.wording import VERDICTS, amount, percent
 from ..dsl.data.horizon import show_date
 from ..dsl.faults import StudyError, listing, printable
 from ..dsl.grain import Grain
 from ..dsl.units import spell
 from .output import EXIT_CODES, print_json, print_warnings
-from .progress import amount, percent
 
-_VERDICTS = {
-    "optimal": "Optimal plan",
-    "feasible": "Plan found, stopped early",
-    "infeasible": "Infeasible: no plan satisfies the study",
-    "unbounded": "Unbounded: the objective can be improved without limit",
-    "stopped": "Stopped before a plan was found",
-}
 _WIDEST_CHART, _NARROWEST_CHART = 56, 14
 
 
-def finish(result: Result, folder: Path | None, as_json: bool) -> int:
+def finish(
+    result: Result, folder: Path | None, as_json: bool, verdict: str | None = None, more: Sequence[str] = ()
+) -> int:
     """Shows and writes the result, and returns the exit code. A plan that cannot be written is still shown."""
     if not as_json:
         print_warnings(result._warnings)
-        print("\n".join(describe(result, sys.stdout.isatty())))
+        print("\n".join([*describe(result, sys.stdout.isatty(), verdict), *more]))
     if folder and result.objective is not None:
         try:
             result.write(folder)
@@ -56,19 +51,20 @@ def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> Iterator[
         ).rstrip()
 
 
-def describe(result: Result, fancy: bool) -> Iterator[str]:
+def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterator[str]:
     summary, lowered = result.summary(), result._lowered
-    verdict = _VERDICTS[result.status]
+    verdict = verdict or VERDICTS[result.status]
     verdict = f"\x1b[1;{32 if result.status == 'optimal' else 33}m{verdict}\x1b[0m" if fancy else verdict
     if result.objective is None:
         yield verdict + (f"; the bound is {amount(result.bound)}" if result.bound is not None else "")
+        yield from _accuracy(summary)
         yield from (f"\n{note.render('conflict')}" for note in result._conflict)
         return
     currency = lowered.dataset.currency
     unit = spell(lowered.objective.value.type.unit, currency) if lowered.objective else currency
     figures = f"{amount(result.objective)} {unit}".strip()
     yield f"{verdict}: {figures}, gap {percent(result.gap)} ({result.solver}, {result.method}, {result.seconds:.1f} s)"
-    for section in (_schedule(result, fancy), _costs(summary), _risks(summary)):
+    for section in (_schedule(result, fancy), _costs(summary), _risks(summary), _accuracy(summary)):
         if lines := list(section):
             yield from ["", *lines]
 
@@ -116,3 +112,14 @@ def _risks(summary: dict[str, Any]) -> Iterator[str]:
         if fresh := chance.get("fresh"):
             interval = " to ".join(map(percent, fresh["interval"]))
             yield f"  on {fresh['samples']:,} fresh samples: {percent(fresh['achieved'])}, 95 % interval {interval}"
+
+
+def _accuracy(summary: dict[str, Any]) -> Iterator[str]:
+    if "residual" in summary:
+        yield f"Largest residual of the nonlinear rows: {summary['residual']:.0e}"
+    if "approximation" in summary:
+        yield f"Approximate optimum: {amount(summary['approximation'])} (neither a plan's cost nor a bound)"
+    if found := summary.get("replications"):
+        low, high = map(amount, found["interval"])
+        yield f"True optimum: {low} to {high} with 95 % confidence, from {found['count']} replications"
+        yield f"  this plan on {found['validation_samples']:,} fresh scenarios: {amount(found['plan']['mean'])}"

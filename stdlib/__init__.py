@@ -12,13 +12,15 @@ if TYPE_CHECKING:
 
 
 def _importers() -> "Mapping[str, Importer]":
-    from .importers import matpower
+    from .importers import gaslib, matgas, matpower
 
-    return {"matpower": matpower.IMPORTER}
+    return {"matpower": matpower.IMPORTER, "gaslib": gaslib.IMPORTER, "matgas": matgas.IMPORTER}
 
 
 def _functions() -> "Mapping[str, Callable[[Any], Value]]":
     return {}
 
 
-LIBRARIES = Libraries(Path(__file__).parent, {"matpower": "power"}, _importers, _functions)
+LIBRARIES = Libraries(
+    Path(__file__).parent, {"matpower": "power", "gaslib": "gas", "matgas": "gas"}, _importers, _functions
+)

@@ -17,13 +17,15 @@ from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, 
 
 _State = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kInterrupt, _State.kHighsInterrupt)
-_VERDICTS = (_State.kOptimal, _State.kInfeasible, _State.kUnbounded, _State.kUnboundedOrInfeasible, *_LIMITS)
+_ENDLESS = (_State.kUnbounded, _State.kUnboundedOrInfeasible)
+_VERDICTS = (_State.kOptimal, _State.kInfeasible, *_ENDLESS, *_LIMITS)
 _QUICK_ENTRIES = 50_000
 _GRACE_SECONDS = 1.5
 
 
 class Highs(Solver):
     name = "highs"
+    is_thread_safe = True
 
     def solve(self, model: FlatModel, request: Request) -> Answer:
         return self.open(model).solve(request)
@@ -77,7 +79,11 @@ class _HighsSession(Session):
                 return latest
             if remedy:
                 self._set(presolve="choose", solver="choose")
-            if (state := highs.getModelStatus()) in _VERDICTS:
+            state = highs.getModelStatus()
+            # Rounding along a direction that costs nothing can pass for a ray, so a second route must agree.
+            if state in _VERDICTS and (
+                state not in _ENDLESS or remedy == {"solver": "ipm"} or (remedy and self._is_mip)
+            ):
                 return self._answer(state, request)
         raise SolverError(
             f"HiGHS met numerical trouble ({highs.modelStatusToString(state)}); look for values far apart in size"
@@ -90,7 +96,7 @@ class _HighsSession(Session):
         self._set(time_limit=request.seconds + (0 if self._is_mip else highs.getRunTime()))
         is_quick = not self._is_mip and (self._is_warm or highs.getNumNz() < _QUICK_ENTRIES)
         self._is_warm = True
-        if is_quick or (request.interrupted is None and request.progress is None):
+        if is_quick or (request.interrupted is None and request.progress is None and request.found is None):
             highs.run()
             return None
         latest = [STOPPED]
@@ -98,6 +104,8 @@ class _HighsSession(Session):
         def improved(event: Any) -> None:
             x = np.array(event.data_out.mip_solution)
             latest[0] = replace(latest[0], x=x, objective=event.data_out.objective_function_value)
+            if request.found:
+                request.found(x)
 
         def poll(event: Any) -> None:
             if self._is_mip:
@@ -117,7 +125,7 @@ class _HighsSession(Session):
         highs = self._highs
         if state == _State.kInfeasible:
             return INFEASIBLE
-        if state in (_State.kUnbounded, _State.kUnboundedOrInfeasible):
+        if state in _ENDLESS:
             return self._unbounded_or_infeasible(request)
         status = Status.OPTIMAL if state == _State.kOptimal else Status.STOPPED
         if not self._is_mip and status is Status.STOPPED:

@@ -10,7 +10,6 @@ from time import monotonic
 import numpy as np
 
 from ...dsl.arrays import Floats, Ints
-from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 
@@ -35,6 +34,7 @@ class Request:
     start: Floats | None = None
     interrupted: Callable[[], bool] | None = None
     progress: Callable[[float, float], None] | None = None
+    found: Callable[[Floats], None] | None = None  # told of each better point, perhaps from another thread
 
     @property
     def seconds(self) -> float:
@@ -66,13 +66,14 @@ INFEASIBLE, UNBOUNDED, STOPPED = (
 
 class Solver(ABC):
     name: str
+    is_thread_safe = False  # whether its sessions may solve in several threads at once
 
     def refusal(self, columns: int, rows: int) -> str | None:
         """Why a model of this size cannot be solved here, if it cannot."""
         return None
 
-    def takes(self, curves: tuple[Curve, ...]) -> bool:
-        """Whether `solve` honours these curves itself. If not, it is never given any."""
+    def takes(self, model: FlatModel) -> bool:
+        """Whether `solve` honours this model's curves itself. If not, it is never given any."""
         return False
 
     @abstractmethod

@@ -68,6 +68,7 @@ def blocks_of(layout: Layout) -> Iterator[Block]:
         )
         links = np.unique(held[structure.column_part[held] != part])
         position[np.r_[own, links]] = np.arange(len(own) + len(links))
+        entries = entries[np.lexsort((position[problem.entry_columns[entries]], problem.entry_rows[entries]))]
 
         def by_copy(vector: ByScenario, chosen: Ints, examples: Ints = examples) -> ByScenario:
             found = vector.select(chosen)
@@ -89,6 +90,7 @@ def blocks_of(layout: Layout) -> Iterator[Block]:
             cost.base,
             np.r_[problem.domain[own] == Domain.INTEGER, np.zeros(len(links), dtype=bool)],
             curves=tuple(curve.renumber(position) for curve in curves if len(curve.result)),
+            step=problem.step[np.r_[own, links]],
         )
         placed = layout.columns.position(links[None, :], examples[:, None])
         yield Block(part, template, placed, structure.weights[copies], lower, upper, cost, row_lower, row_upper, values)

@@ -23,6 +23,8 @@ class FlatModel:
     integer: Mask
     offset: float = 0.0
     curves: tuple[Curve, ...] = ()
+    step: Ints | None = None  # of the first columns, -1 where there is none: a hint, never relied on
+    implied: Mask | None = None  # of the first columns: continuous ones that are whole wherever the integers are
 
     def relaxed(self) -> "FlatModel":
         return replace(self, integer=np.zeros_like(self.integer))

@@ -118,7 +118,9 @@ class Layout:
         for bounds, vector in ((row_lower, problem.row_lower), (row_upper, problem.row_upper)):
             bounds[pooled] = vector.select(rows[pooled]).mean(problem.probabilities)
         matrix, integer = self._matrix(rows, scenarios, pooled, len(columns)), problem.domain[columns] == Domain.INTEGER
-        return FlatModel(matrix, row_lower, row_upper, lower, upper, cost, integer, problem.offset, self.curves(parts))
+        vectors = row_lower, row_upper, lower, upper, cost, integer
+        hints = problem.step[columns], problem.domain[columns] == Domain.IMPLIED
+        return FlatModel(matrix, *vectors, problem.offset, self.curves(parts), *hints)
 
     def _matrix(self, rows: Ints, scenarios: Ints, pooled: Ints, width: int) -> csr_array:
         problem, count = self.problem, len(self.problem.probabilities)

@@ -108,7 +108,10 @@ class Rows:
         return len(self.lower)
 
     def renumber(self, position: Ints, columns: int) -> "Rows":
-        matrix = csr_array((self.matrix.data, position[self.matrix.indices], self.matrix.indptr), (len(self), columns))
+        matrix = csr_array(
+            (self.matrix.data.copy(), position[self.matrix.indices], self.matrix.indptr), (len(self), columns)
+        )
+        matrix.sort_indices()
         return replace(self, matrix=matrix)
 
 
@@ -124,6 +127,7 @@ class Problem:
     """Minimise the expected `cost @ x + offset`. Every row holds in every scenario, or if `pooled`, on average.
 
     `pattern` holds the rows with the first scenario's coefficients, and `entries` its data for all scenarios.
+    Its columns are sorted within each row: SciPy sorts in place when it likes, which would part the two.
     """
 
     pattern: csr_array
@@ -169,6 +173,8 @@ class Problem:
 
     def with_rows(self, rows: Rows) -> "Problem":
         """With more rows, the same in every scenario."""
+        rows = replace(rows, matrix=rows.matrix.copy())
+        rows.matrix.sum_duplicates()
         data, indices = np.r_[self.pattern.data, rows.matrix.data], np.r_[self.pattern.indices, rows.matrix.indices]
         starts = np.r_[self.pattern.indptr, self.pattern.nnz + rows.matrix.indptr[1:]]
         return replace(

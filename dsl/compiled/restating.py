@@ -31,6 +31,7 @@ def restate_flat(layout: Layout, model: FlatModel) -> Layout:
     ]
     for curve in model.curves:
         stage[curve.result] = np.maximum(stage[curve.argument], stage[curve.other])
+    model.matrix.sum_duplicates()
     flat = Problem(
         model.matrix,
         *(ByScenario(vector) for vector in (model.matrix.data, model.row_lower, model.row_upper)),

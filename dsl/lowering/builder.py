@@ -122,18 +122,21 @@ class Builder:
     def is_binary(self, value: Affine) -> Mask:
         """Whether each point of a merged expression can only be 0 or 1."""
         least, greatest = self.range_of(value)
-        binary = (least > -NEGLIGIBLE) & (greatest < 1 + NEGLIGIBLE) & _is_whole(value.constant[:, 0])
+        return (least > -NEGLIGIBLE) & (greatest < 1 + NEGLIGIBLE) & self.is_whole(value)
+
+    def is_whole(self, value: Affine) -> Mask:
+        whole = _is_whole(value.constant[:, 0])
         for part in value.terms:
-            binary[part.cells[~_is_whole(part.factors) | (self.domain[part.columns] == Domain.CONTINUOUS)]] = False
-        return binary
+            whole[part.cells[~_is_whole(part.factors) | (self.domain[part.columns] == Domain.CONTINUOUS)]] = False
+        return whole
 
     def matrix(self) -> tuple[csr_array, ByScenario]:
         parts = [(block.group.first, part) for block in self.row_blocks for part in block.terms]
         entries = ByScenario.stack([part.factors for _, part in parts])
         rows = np.concatenate([np.empty(0, dtype=np.int64), *(first + part.cells for first, part in parts)])
         columns = np.concatenate([np.empty(0, dtype=np.int32), *(part.columns.astype(np.int32) for _, part in parts)])
-        if np.any(rows[1:] < rows[:-1]):
-            order = np.argsort(rows, kind="stable")
+        if any(len(block.terms) > 1 for block in self.row_blocks):
+            order = np.argsort(rows * len(self.lower) + columns, kind="stable")
             entries, columns = entries.select(order), columns[order]
         starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=self.row_count))].astype(np.int32)
         return csr_array((entries.base, columns, starts), (self.row_count, len(self.lower))), entries

@@ -6,7 +6,7 @@ from ..checking.model import Check, Kind, Term
 from ..data.horizon import show_date
 from ..data.values import Instance
 from ..faults import FaultLog
-from ..units import parse_unit, spell
+from ..units import HOUR, parse_unit, spell
 from .affine import Affine
 from .evaluator import Evaluator
 from .frames import Frame
@@ -22,9 +22,10 @@ def run_check(evaluator: Evaluator, check: Check, log: FaultLog) -> None:
         fails = frame.apply_mask(holds.with_parts((holds.constant == 0).astype(float)))
         points = np.flatnonzero(fails.constant.any(axis=(1, 2)))[:_MOST_SHOWN]
         shown = {part: evaluator.value(part, frame.take(points)) for part in check.message if isinstance(part, Term)}
+    reads = check.members()
     for position, point in enumerate(points):
         instance = evaluator.instance_at(frame, point)
-        if any(owner.is_faulty for owner in _instances(evaluator, frame, point)):
+        if any(owner.faulty & reads for owner in _instances(evaluator, frame, point)):
             continue
         step, scenario = np.argwhere(fails.constant[point])[0]
         words = [
@@ -69,7 +70,7 @@ def _show(evaluator: Evaluator, term: Term, value: Affine, point: int, step: int
         return dataset.instances[int(number)].name
     if term.type.kind is Kind.TEXT:
         return list(dataset.texts)[int(number)]
-    if unit.text == "h" and number >= 24 and number % 24 == 0:
+    if unit.fits(HOUR) and unit.text in ("h", "") and number >= 24 and number % 24 == 0:
         return f"{number / 24:g} d"
     if not unit.text:
         return (

@@ -5,17 +5,17 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Floats
 from ..checking.model import Aggregate, Kind, Term
 from ..faults import InputError
 from ..grain import Grain
 from ..units import ONE
-from . import expectation, timeline
+from . import expectation, references, timeline
 from .affine import Affine, stack
 from .application import Application
 from .frames import Frame
+from .indicators import takes_value
 from .reductions import reduce_points
 
 if TYPE_CHECKING:
@@ -113,6 +113,13 @@ def _compare(holds: Callable[[Floats, Floats], np.ndarray], call: Application) -
     return left.with_parts(np.where(np.isnan(a) | np.isnan(b), np.nan, result), grain=max(left.grain, right.grain))
 
 
+def _equal(call: Application) -> Affine:
+    left, right = call.term.parts
+    if left.decides != right.decides and (count := call.part(int(right.decides))).terms:
+        return takes_value(call, count, call.evaluator.certain(left if right.decides else right, call.frame))
+    return _compare(lambda gap, tie: np.abs(gap) <= tie + _TIE * call.term.decides, call)
+
+
 def _across_parts(function: str, call: Application) -> Affine:
     outer = np.tile(np.arange(call.frame.size), len(call.term.parts))
     return reduce_points(call.evaluator, call.term, Aggregate(function), stack(call.parts()), outer, call.frame)
@@ -165,20 +172,6 @@ def _previous(call: Application) -> Affine:
     return earlier + call.part(1).where(call.evaluator.constant(np.tile(first, (call.frame.size, 1)), earlier.grain))
 
 
-def _in_loop(call: Application) -> Affine:
-    from scipy.sparse.csgraph import connected_components
-
-    evaluator, size = call.evaluator, len(call.evaluator.dataset.instances)
-    members = [part.members()[0] for part in call.term.parts]
-    start = np.concatenate([evaluator.dataset.numbers_of(member.scope.component) for member in members])
-    end = np.concatenate([evaluator.member(member).constant[:, 0, 0] for member in members])
-    start, end = start[~np.isnan(end)], end[~np.isnan(end)].astype(np.int64)
-    piece = connected_components(csr_array((np.ones(len(start)), (start, end)), (size, size)), connection="strong")[1]
-    return evaluator.constant(
-        np.isin(evaluator.fixed(call.term.parts[0].parts[0], call.frame), start[piece[start] == piece[end]])
-    )
-
-
 _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "add": _add,
     "negate": lambda call: -call.part(),
@@ -195,7 +188,7 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "<=": partial(_compare, lambda gap, tie: gap <= tie),
     ">": partial(_compare, lambda gap, tie: gap > tie),
     ">=": partial(_compare, lambda gap, tie: gap >= -tie),
-    "==": partial(_compare, lambda gap, tie: np.abs(gap) <= tie),
+    "==": _equal,
     "!=": partial(_compare, lambda gap, tie: ~(np.abs(gap) <= tie)),
     "not": lambda call: -call.part() + 1.0,
     **{name: partial(_across_parts, name) for name in ("any", "all", "min", "max")},
@@ -212,6 +205,7 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "period_sum": lambda call: timeline.coarsen(call.part().lift(Grain.STEP), Grain.PERIOD),
     "expected": expectation.expected,
     "cvar": expectation.cvar,
-    "in_loop": _in_loop,
+    "in_loop": references.in_loop,
+    "first_link": references.first_link,
     "cost": lambda call: call.evaluator.total_cost().take(np.zeros(call.frame.size, dtype=np.int64)),
 }

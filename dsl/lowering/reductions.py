@@ -112,7 +112,20 @@ def _along(x: Floats, xs: Floats, ys: Floats) -> Floats:
 
 def _across(x: Floats, y: Floats, known: Floats) -> Floats:
     """Along the first input at each level of the second, then between the levels."""
-    levels = np.unique(known[1])
+    levels, counts = np.unique(known[1], return_counts=True)
+    if len(levels) > 1 and counts.min() < 2:
+        return _scattered(x, y, known)
     shares = (np.interp(y, levels, levels == level) for level in levels)
     lines = (_along(x, *known[::2, known[1] == level]) for level in levels)
     return np.asarray(sum(share * line for share, line in zip(shares, lines, strict=True)))
+
+
+def _scattered(x: Floats, y: Floats, known: Floats) -> Floats:
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    try:
+        inside, nearest = (griddata(known[:2].T, known[2], (x, y), how, rescale=True) for how in ("linear", "nearest"))
+    except QhullError:
+        return _along(x, known[0], known[2])
+    return np.where(np.isnan(inside), nearest, inside)

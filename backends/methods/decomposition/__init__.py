@@ -1,0 +1,1 @@
+"""The parts that the decomposition methods share: subproblems, cuts, the master problem and its tree."""

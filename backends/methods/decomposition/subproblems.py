@@ -1,0 +1,124 @@
+"""The work that a worker does: blocks of operation, with their links fixed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack
+
+from ....dsl.arrays import Floats, Ints
+from ....dsl.compiled.blocks import Block
+from ....dsl.compiled.flat import FlatModel
+from ....dsl.compiled.problem import Rows
+from ...solvers.protocol import Answer, Request, Session, Solver, Status
+from ...tangents import refine, with_first_tangents
+from ...workers.executor import OutOfTime
+from .commitment import solve_integer_block
+
+_CURVE_GAP = 1e-9
+
+
+class NeedsWholeModel(Exception):
+    """A block is unbounded, or at the very edge of feasibility, so its cuts would say nothing."""
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """A linear program's answer, and how it changes with the links.
+
+    If the block is infeasible, `bound` and `slopes` are those of the distance to the nearest links that would do.
+    """
+
+    is_feasible: bool
+    bound: float
+    slopes: Floats
+    x: Floats | None = None
+
+
+class Subproblems:
+    """Keeps one warm session for each block, and a basis for each of its copies."""
+
+    def __init__(self, blocks: list[Block], solver: Solver):
+        self.blocks, self.solver = blocks, solver
+        self._sessions: dict[int, tuple[Session, int]] = {}
+        self._bases: dict[tuple[int, int], object] = {}
+
+    def relax(self, request: Request, tasks: list[tuple[int, Ints, Floats]], keeps_x: bool) -> list[list[Relaxed]]:
+        """For each (block, copies, their links)."""
+        return [
+            [self._relax(request, number, int(c), own, keeps_x) for c, own in zip(copies, links, strict=True)]
+            for number, copies, links in tasks
+        ]
+
+    def _relax(self, request: Request, number: int, copy: int, links: Floats, keeps_x: bool) -> Relaxed:
+        block, session = self.blocks[number], self._session(number, copy, links)
+        model = block.model(copy, links).relaxed() if block.template.curves else block.template
+        answer = refine(session, model, replace(request, gap=_CURVE_GAP))
+        if answer.status is Status.INFEASIBLE:
+            return self._distance(request, block, copy, links)
+        if answer.status is Status.UNBOUNDED:
+            raise NeedsWholeModel
+        if answer.x is None or answer.reduced_costs is None:
+            raise OutOfTime if request.is_over else NeedsWholeModel
+        if block.data_varies:
+            self._bases[number, copy] = session.basis()
+        return Relaxed(
+            True, answer.bound, answer.reduced_costs[block.own :], answer.x[: block.own] if keeps_x else None
+        )
+
+    def _session(self, number: int, copy: int, links: Floats) -> Session:
+        block = self.blocks[number]
+        session, held = self._sessions.get(number, (None, -1))
+        if session is None or (held != copy and len(block.entries.index)):
+            session = self.solver.open(with_first_tangents(block.model(copy).relaxed()))
+        elif held != copy and block.data_varies:
+            _change_data(session, block, copy)
+        if held != copy and (
+            basis := self._bases.get(
+                (number, copy), self._bases.get((number, held)) if len(block.entries.index) else None
+            )
+        ):
+            session.restore(basis)
+        self._sessions[number] = session, copy
+        session.set_bounds(block.link_columns, links, links)
+        return session
+
+    def _distance(self, request: Request, block: Block, copy: int, links: Floats) -> Relaxed:
+        """Solved afresh: infeasibility is rare enough, and this cut is much deeper than one from a dual ray."""
+        model, count = replace(block.model(copy).relaxed(), cost=np.zeros(len(block.template.cost))), len(links)
+        model = model.with_columns(np.zeros(2 * count), np.full(2 * count, np.inf), np.ones(2 * count))
+        ties = hstack(
+            [csr_array((count, block.own)), eye_array(count), eye_array(count), -eye_array(count)], format="csr"
+        )
+        model = model.with_rows(Rows(ties, links, links))
+        answer = refine(self.solver.open(with_first_tangents(model)), model, request)
+        if answer.status is Status.INFEASIBLE:
+            return Relaxed(False, 1.0, np.zeros(count))
+        if answer.duals is None:
+            raise OutOfTime if request.is_over else NeedsWholeModel
+        return Relaxed(False, answer.bound, answer.duals[len(model.row_lower) - count : len(model.row_lower)])
+
+    def solve(
+        self, request: Request, number: int, copy: int, links: Floats, gap: float, start: Floats | None
+    ) -> Answer:
+        """With its integers whole. With no `start`, a quick plan is sought before any proof."""
+        block = self.blocks[number]
+        model: FlatModel = block.model(copy, links)
+        session = self._session(number, copy, links)
+        start = None if start is None else np.r_[start, links]
+        answer = solve_integer_block(model, session, self.solver, replace(request, gap=gap, start=start))
+        if answer.status is Status.UNBOUNDED:
+            raise NeedsWholeModel
+        return replace(answer, x=None if answer.x is None else answer.x[: block.own], duals=None, reduced_costs=None)
+
+
+def _change_data(session: Session, block: Block, copy: int) -> None:
+    changes = (
+        (session.set_bounds, block.lower, block.upper),
+        (session.set_row_bounds, block.row_lower, block.row_upper),
+    )
+    for change, lower, upper in changes:
+        if len(positions := np.union1d(lower.index, upper.index)):
+            copies = np.full(len(positions), copy)
+            change(positions, lower.at(positions, copies), upper.at(positions, copies))
+    if len(block.cost.index):
+        session.set_costs(block.cost.index, block.cost.values[:, copy])

@@ -1,0 +1,199 @@
+"""One best-first search tree over the master problem, with cuts added as it grows."""
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+import numpy as np
+
+from ....dsl.arrays import Floats
+from ....dsl.compiled.flat import FlatModel
+from ....dsl.compiled.problem import Domain
+from ...search import Search
+from ...solvers.protocol import Answer, Status
+from ...workers.executor import OutOfTime
+from .branching import Choices, Limit, Split, score
+from .recourse import Recourse
+from .subproblems import NeedsWholeModel
+
+# Cuts are made this share of the way toward the interior, where they are unique and strong.
+_INWARD = 1e-3
+_MOST_PROBES = 6
+_MOST_WIDENINGS = 12
+
+
+@dataclass(frozen=True, order=True)
+class Node:
+    bound: float
+    order: int
+    limits: tuple[Limit, ...] = field(compare=False, default=())
+    made_by: tuple[Split, int] | None = field(compare=False, default=None)
+
+
+def interior_point(search: Search, plan: FlatModel, choices: Choices) -> Floats | None:
+    """A point within the plan's rows that gives every option of every choice some weight, where that can be done."""
+    share = np.zeros(len(plan.lower))
+    for members in choices.members:
+        share[members] = 1 / len(members) if len(members) > 5 else 0.05 / len(members)
+    session = search.solver.open(replace(plan.relaxed(), cost=0 * plan.cost, curves=()))
+    columns = choices.integers
+    for part in (0.999, 0.5, 0.05, 0):
+        lower = np.minimum(plan.lower + part * share, plan.upper)
+        session.set_bounds(columns, lower[columns], plan.upper[columns])
+        answer = session.solve(search.request())
+        if answer.status is Status.STOPPED:
+            raise OutOfTime
+        if answer.x is not None:
+            return answer.x
+    return None
+
+
+class Tree:
+    def __init__(self, search: Search, recourse: Recourse, choices: Choices, interior: Floats):
+        self.search, self.recourse, self.master, self.choices = search, recourse, recourse.master, choices
+        self.interior = interior
+        originals = search.layout.columns.unfold(search.layout.structure.first_block)[0]
+        self._whole = np.flatnonzero(search.layout.problem.domain[originals] != Domain.CONTINUOUS)
+        self._orders, self._work_at_last_pass = count(), 0.0
+
+    def bounds(self, limits: tuple[Limit, ...]) -> tuple[Floats, Floats]:
+        lower, upper = self.master.model.lower.copy(), self.master.model.upper.copy()
+        for limit in limits:
+            limit.apply(lower, upper)
+        return lower, upper
+
+    def relax(self, limits: tuple[Limit, ...]) -> Answer:
+        """The master's linear program within the limits, with every cut known so far."""
+        lower, upper = self.bounds(limits)
+        if (lower > upper).any():
+            return Answer(Status.INFEASIBLE, bound=math.inf)
+        for widening in range(_MOST_WIDENINGS):
+            self.master.set_bounds(lower, upper)
+            while (answer := self.master.solve()).x is not None and self.recourse.recall(answer.x):
+                pass
+            if answer.status is not Status.UNBOUNDED:
+                return answer
+            # The cuts so far leave a way down without end: find more far along it.
+            reach = 10.0 ** (3 + widening)
+            self.master.set_bounds(np.clip(lower, -reach, None), np.clip(upper, None, np.maximum(lower, 0) + reach))
+            if (boxed := self.master.solve()).x is not None:
+                self.recourse.separate(boxed.x[: self.master.size], boxed.x)
+        raise NeedsWholeModel
+
+    def _separate(self, x: Floats, share: float) -> tuple[bool, float]:
+        self._work_at_last_pass = self.master.work
+        return self.recourse.separate((1 - share) * x[: self.master.size] + share * self.interior, x)
+
+    def solve_root(self) -> Answer:
+        """Cuts between the interior and the master's optimum, which jumps about less than the optimum alone."""
+        share, best, centre = 0.5, math.inf, self.interior
+        while (answer := self.relax(())).x is not None:
+            self.search.raise_bound(answer.bound)
+            if self.search.is_done or best - answer.bound <= max(0.2 * self.search.settings.gap, 1e-7) * abs(
+                answer.bound
+            ):
+                break
+            point = (1 - share) * answer.x[: self.master.size] + share * centre
+            was_cut, cost = self.recourse.separate(point, answer.x)
+            if cost < best:
+                best, centre = cost, point
+            if not was_cut:
+                if share <= _INWARD:
+                    break
+                share = _INWARD
+        return answer
+
+    def settle(self, x: Floats, is_thorough: bool = True) -> bool:
+        """Prices a whole point of the master. False if that gave cuts."""
+        x = x.copy()
+        x[self._whole] = np.round(x[self._whole]) + 0.0
+        if cuts := self.search.guard_cuts(x):
+            for rows in cuts:
+                self.master.add(rows)
+            return False
+        return self.recourse.settle(x, is_thorough)
+
+    def dive(self, limits: tuple[Limit, ...]) -> None:
+        """Rounds toward a plan: the choices that are nearest to decided first."""
+        answer = self.relax(limits)
+        while answer.x is not None and answer.bound < self.search.cutoff:
+            x, undecided = answer.x, self.choices.undecided(answer.x)
+            if not len(undecided):
+                self.settle(x)
+                return
+            splits = sorted(
+                (self.choices.split(choice, x) for choice in undecided),
+                key=lambda s: min(side.moved for side in s.sides),
+            )
+            steps = [sorted(split.sides, key=lambda side: side.moved) for split in splits[: math.ceil(len(splits) / 4)]]
+            for tried in (tuple(near for near, _ in steps), (steps[0][0],), (steps[0][1],)):
+                if (answer := self.relax(limits + tried)).x is not None:
+                    limits += tried
+                    break
+
+    def explore(self, limits: tuple[Limit, ...] = (), is_whole_study: bool = True) -> float:
+        """Searches within the limits until nothing there can matter. Returns the bound for that part."""
+        waiting, closed, visited = [Node(-math.inf, next(self._orders), limits)], math.inf, 0
+        while waiting and waiting[0].bound < self.search.cutoff:
+            if is_whole_study:
+                self.search.raise_bound(min(closed, waiting[0].bound))
+            node, visited = heapq.heappop(waiting), visited + 1
+            bound, children = self._visit(node, waiting[0].bound if waiting else math.inf)
+            closed = closed if children else min(closed, bound)
+            for child in children:
+                heapq.heappush(waiting, child)
+            if children and visited & (visited - 1) == 0:
+                self.dive(node.limits)
+        return min([closed, *(node.bound for node in waiting[:1])])
+
+    def _visit(self, node: Node, next_best: float) -> tuple[float, list[Node]]:
+        made_by, last = node.made_by, None
+        while True:
+            answer = self.relax(node.limits)
+            if made_by:
+                self.choices.record(*made_by, answer.bound - node.bound)
+                made_by = None
+            bound = max(node.bound, answer.bound)
+            if answer.x is None or bound >= self.search.cutoff:
+                return bound, []
+            x, undecided = answer.x, self.choices.undecided(answer.x)
+            if not len(undecided):
+                if bound > next_best + 1e-9 * abs(bound):
+                    # Pricing a plan is the costly part, so it waits until it is the most promising of all.
+                    return bound, [Node(bound, next(self._orders), node.limits)]
+                if self.settle(x) or np.array_equal(x, last):
+                    return bound, []
+                last = x
+            elif (
+                self.master.work - self._work_at_last_pass < self.recourse.states.pass_work
+                or not self._separate(x, _INWARD)[0]
+            ):
+                split, bounds = self._choose(node.limits, answer, undecided)
+                limits = [(*node.limits, side) for side in split.sides]
+                return bound, [
+                    Node(
+                        max(bound, bounds[k]),
+                        next(self._orders),
+                        limits[k],
+                        None if bounds[k] > -math.inf else (split, k),
+                    )
+                    for k in (0, 1)
+                ]
+
+    def _choose(self, limits: tuple[Limit, ...], answer: Answer, undecided: np.ndarray) -> tuple[Split, list[float]]:
+        """By pseudo-costs, after trying the splits that have none yet. Also gives the sides' bounds, if it has them."""
+        assert answer.x is not None
+        splits = sorted(
+            (self.choices.split(choice, answer.x) for choice in undecided), key=self.choices.promise, reverse=True
+        )
+        rated = [
+            (self.choices.promise(split), split, [-math.inf] * 2) for split in splits if self.choices.is_known(split)
+        ][:1]
+        for split in [split for split in splits if not self.choices.is_known(split)][:_MOST_PROBES]:
+            bounds = [self.relax((*limits, side)).bound for side in split.sides]
+            gains = [min(bound, self.search.objective) - answer.bound for bound in bounds]
+            for side, gain in enumerate(gains):
+                self.choices.record(split, side, gain)
+            rated.append((score(*gains), split, bounds))
+        return max(rated, key=lambda entry: entry[0])[1:]

@@ -1,0 +1,1 @@
+"""Where subproblems run: this machine's cores, or a Dask cluster."""
