@@ -69,13 +69,13 @@ def _broken_plan_rules(variant: Variant, prover: Prover) -> tuple[list[Cause], l
     rows = np.flatnonzero(of_plan & is_stated)
     weights = np.where(problem.row_lower.base == problem.row_upper.base, _WEIGHT_OF_AN_EQUALITY, 1.0)[rows]
     easing = ease(without_rows(problem, np.flatnonzero(~of_plan)), rows, prover, weights)
-    if easing is None or not easing.is_least:
+    if easing is None or not (easing.is_least and easing.is_enough):
         return [], []
     broken, notes, dataset = row_causes(lowered, easing.rows), [], lowered.dataset
     for cause in broken:
         times = when(dataset.horizon, cause.origin.grain, cause.steps, most=len(cause.steps))
         problem_text = f"{subject(cause.instance)}the plan breaks a rule{times}: {rule_of(cause)}"
-        data = [datum for datum in data_behind(cause.terms, cause.instance, dataset.registry.study) if datum.matters]
+        data = [datum for datum in data_behind(cause.terms, cause.instance, dataset) if datum.matters]
         values = with_data(lowered, cause.instance, data, [cause])
         repair = shortfall(lowered, cause, easing) if parameter_of(lowered, cause) else values and f"with {values}"
         notes.append(located(problem_text, repair, cause))

@@ -90,12 +90,14 @@ def _mends(variant: Variant, causes: list[Cause], given_up: list[Cause], prover:
     """Each mends the whole study, its chance constraints and the conflicts found before included."""
     lowered = variant.lowered
     for some in yielding(lowered, causes)[:_MOST_MENDS]:
-        if mend := eased(lowered, given_up + some, prover.share(0.4)):
+        if mend := eased(lowered, given_up + some, prover.share(0.6)):
             yield mend
     if not given_up:
         tried = {found[0] for cause in causes if (found := parameter_of(lowered, cause))}
-        study, limits_first = lowered.dataset.registry.study, sorted(causes, key=lambda cause: not cause.side)
-        data = dict.fromkeys(d for cause in limits_first for d in data_behind(cause.terms, cause.instance, study))
+        limits_first = sorted(causes, key=lambda cause: not cause.side)
+        data = dict.fromkeys(
+            d for cause in limits_first for d in data_behind(cause.terms, cause.instance, lowered.dataset)
+        )
         yield from probed(
             variant, [d for d in data if d.matters and d not in tried], prover.within(_SECONDS_FOR_EXTRAS)
         )

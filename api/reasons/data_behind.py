@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from ...dsl.checking import model as m
+from ...dsl.data.dataset import Dataset
 from ...dsl.data.horizon import show_date
 from ...dsl.data.values import Instance, Profile, Quantity, Records, Value
 from ...dsl.lowering.lowered import Lowered
@@ -36,25 +37,37 @@ class Datum:
         return bool(value.rows if isinstance(value, Records) else value)
 
 
-def data_behind(terms: Iterable[m.Term], instance: Instance, study: Instance) -> list[Datum]:
+def data_behind(terms: Iterable[m.Term], instance: Instance, dataset: Dataset) -> list[Datum]:
     """The parameters of the instance, of those that it refers to and of the study, the most direct first."""
-    waiting, seen, found = [(term, instance) for term in terms], set(), {}
-    for term, owner in waiting:
-        if (term, owner) in seen:
+    waiting = [(term, instance, False) for term in terms]
+    seen, found = set[tuple[m.Term, Instance, bool]](), dict[Datum, None]()
+    for visit in waiting:
+        if visit in seen:
             continue
-        seen.add((term, owner))
+        seen.add(visit)
+        term, owner, asks_limits = visit
         operation = term.operation
-        waiting += [(part, owner) for part in term.parts]
-        if isinstance(operation, m.Aggregate):
-            waiting += [(part, owner) for clause in operation.clauses for part in clause.parts]
-        if isinstance(operation, m.Read) and (holder := _holder(term, operation.member, owner, study)):
-            member = operation.member
-            if member.is_parameter:
-                found[Datum(holder, member)] = None
-            # The limits of a binary say where it exists at all. Those of other variables are causes of their own.
-            limits = (member.lower, member.upper) if member.type.kind is m.Kind.BOOLEAN else ()
-            waiting += [(part, holder) for part in (member.value, *limits) if part and not member.is_parameter]
+        asks_limits |= operation in (m.Apply("lower"), m.Apply("upper"))
+        clauses = operation.clauses if isinstance(operation, m.Aggregate) else ()
+        waiting += [(part, owner, asks_limits) for some in (term, *clauses) for part in some.parts]
+        if isinstance(operation, m.Read) and (holder := _holder(term, operation.member, owner, dataset.registry.study)):
+            if operation.member.is_parameter:
+                found[Datum(holder, operation.member)] = None
+            else:
+                waiting += [
+                    (part, holder, asks_limits) for part in _inside(operation.member, holder, asks_limits, dataset)
+                ]
     return list(found)
+
+
+def _inside(member: m.Member, holder: Instance, asks_limits: bool, dataset: Dataset) -> list[m.Term]:
+    """The limits of a binary say where it exists at all. Those of other variables are causes of their own."""
+    parts = [member.value, *((member.lower, member.upper) if asks_limits or member.type.kind is m.Kind.BOOLEAN else ())]
+    if asks_limits and member.node.keyword == "port":
+        for rule in dataset.model.rules_of(m.Contribution):
+            if rule.port.operation == m.Read(member) and rule.scope.component in holder.component.lineage:
+                parts += [rule.value] if _holder(rule.port, member, holder, dataset.registry.study) is holder else []
+    return [part for part in parts if part]
 
 
 def _holder(read: m.Term, member: m.Member, owner: Instance, study: Instance) -> Instance | None:

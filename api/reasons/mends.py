@@ -38,6 +38,7 @@ def eased(lowered: Lowered, causes: Sequence[Cause], prover: Prover) -> Fault | 
     moved = row_causes(lowered, easing.rows)
     changes = listing((subject(c.instance) + shortfall(lowered, c, easing) for c in moved), len(moved))
     claim = "the least such change that gives a plan" if easing.is_least else "that gives a plan, though less may do"
+    claim = claim if easing.is_enough else "no less in all will do, but time ran out before this was shown to be enough"
     return located(f"to mend it, {changes}", claim, moved[0])
 
 

@@ -94,7 +94,7 @@ def _note(lowered: Lowered, causes: list[Cause], links: list[Contribution]) -> _
     for link in links:
         if link.scope.component in instance.component.lineage:
             terms += [*link.port.parts, *(p for scope in link.scope.chain if scope.clause for p in scope.clause.parts)]
-    data = data_behind(terms, instance, lowered.dataset.registry.study)
+    data = data_behind(terms, instance, lowered.dataset)
     return _Note(causes, instance, rules, [datum for datum in data if datum.matters])
 
 
@@ -138,7 +138,7 @@ def _go_betweens(lowered: Lowered, involved: set[Instance], links: list[Contribu
         for instance in set(dataset.of_type(component)) - involved:
             ends = [value for value in instance.values.values() if isinstance(value, Instance)]
             if ends and involved.issuperset(ends):
-                data = [d for d in data_behind([link.port, link.value], instance, dataset.registry.study) if d.matters]
+                data = [d for d in data_behind([link.port, link.value], instance, dataset) if d.matters]
                 problem = f"{instance}: it links {listing(end.name for end in ends)}"
                 found[instance.number] = Fault(
                     problem, f"with {with_data(lowered, instance, data)}", instance.span, instance.row

@@ -26,7 +26,7 @@ def runaway_variables(lowered: Lowered, deadline: float) -> list[Fault]:
         for side, verb, moving in (("upper", "grow", ray.moves > 0), ("lower", "fall", ray.moves < 0)):
             for cause in bound_causes(lowered, np.flatnonzero(moving & (ray.gains == gains)), None, side):
                 if gains or cause.group in declared:
-                    data = data_behind(cause.terms, cause.instance, dataset.registry.study)
+                    data = data_behind(cause.terms, cause.instance, dataset)
                     absent = listing(datum.member.name for datum in data if datum.value is None)
                     times = when(dataset.horizon, cause.origin.grain, cause.steps)
                     problem = f"{subject(cause.instance)}{cause.name} can {verb} without limit{times}{effect}"

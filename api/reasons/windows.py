@@ -46,7 +46,7 @@ def refusals(lowered: Lowered, work: Work, booking: Booking) -> Iterator[Refusal
         ):
             tests = list(_failed_tests(lowered, work, period))
             for test in tests:
-                data = [d for d in data_behind([test], instance, lowered.dataset.registry.study) if d.matters]
+                data = [d for d in data_behind([test], instance, lowered.dataset) if d.matters]
                 dates = [d for d in data if isinstance(d.value, datetime) and d.member.node.value]
                 wording, values = " ".join(test.span.text.split()), with_data(lowered, instance, data)
                 reason = f"it has {values}" if dates else f"it needs {wording}{values and f', with {values}'}"

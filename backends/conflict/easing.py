@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.problem import ByScenario, Domain, Guard, Problem, Rows, Stage
 from ..solvers.protocol import Status
-from .excerpt import settle, without_costs
+from .excerpt import attempts, without_costs
 from .prover import Prover
 
 _NO_EXCESS = 1e-6
@@ -16,11 +16,15 @@ _NO_EXCESS = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Easing:
-    """The limits of `rows` move by `shifts` in all scenarios."""
+    """The limits of `rows` move by `shifts` in all scenarios.
+
+    `is_least` says that no smaller total gives a plan, and `is_enough` that this one was shown to.
+    """
 
     rows: Ints
     shifts: Floats
     is_least: bool
+    is_enough: bool = True
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,21 @@ class _WidenedGuard:
 
 
 def ease(problem: Problem, rows: Ints, prover: Prover, weights: Floats | None = None) -> Easing | None:
-    """None if no change to these rows is found that gives a plan."""
+    """None if no change to these rows gives a plan, or if time ran out with nothing to say."""
     weights = np.ones(len(rows)) if weights is None else weights
     rising = np.flatnonzero(np.isfinite(problem.row_upper.base[rows]))
     falling = np.flatnonzero(np.isfinite(problem.row_lower.base[rows]))
     slots, signs = np.r_[rising, falling], np.r_[np.ones(len(rising)), -np.ones(len(falling))]
     elastic = _with_slack(without_costs(problem), rows[slots], -signs, weights[slots])
-    answer, excerpt = settle(elastic, prover)
-    if answer.x is None:
-        return None
-    shifts = np.bincount(slots, signs * answer.x[excerpt.columns >= problem.column_count], len(rows))
-    moved = np.abs(shifts) > _NO_EXCESS
-    return Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL)
+    found = None
+    for answer, excerpt in attempts(elastic, prover):
+        if answer.x is None:
+            is_floor = found is not None and found.is_least and answer.status is Status.STOPPED
+            return replace(found, is_enough=False) if found and is_floor else None
+        shifts = np.bincount(slots, signs * answer.x[excerpt.columns >= problem.column_count], len(rows))
+        moved = np.abs(shifts) > _NO_EXCESS
+        found = Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL)
+    return found
 
 
 def without_rows(problem: Problem, rows: Ints) -> Problem:

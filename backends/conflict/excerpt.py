@@ -1,6 +1,9 @@
 """Settles a problem from its plan and only as many of its scenarios and blocks as it takes."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,7 +14,7 @@ from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.layout import Copies, Layout
 from ...dsl.compiled.problem import ByScenario, Domain, Problem
 from ...dsl.compiled.structure import find_structure
-from ..solvers.protocol import STOPPED, Answer
+from ..solvers.protocol import INFEASIBLE, STOPPED, Answer
 from .prover import Prover
 
 _ENTRIES_IN_A_BATCH = 20_000
@@ -42,24 +45,31 @@ def settle(problem: Problem, prover: Prover) -> tuple[Answer, Excerpt]:
 
     The excerpt's problem has the cuts of any guards as further rows.
     """
+    return deque(attempts(problem, prover), maxlen=1).pop()
+
+
+def attempts(problem: Problem, prover: Prover) -> Iterator[tuple[Answer, Excerpt]]:
+    """Answers for ever larger excerpts, each a relaxation of the problem. The last is that of `settle`."""
     layout = Layout(problem, find_structure(problem))
     waiting, chosen = _batches(layout), [np.zeros(1, dtype=np.int64)]
+    is_plan_large = np.diff(problem.pattern.indptr)[layout.rows.members(0)].sum() > _ENTRIES_IN_A_BATCH
+    if is_plan_large and not problem.cost.base.any() and (hopeless := _hopeless(layout, waiting, prover.share(0.3))):
+        yield INFEASIBLE, hopeless
+        return
     while True:
         excerpt = _excerpt(layout, np.concatenate(chosen))
-        answer = prover.solve(excerpt.model)
+        yield (answer := prover.solve(excerpt.model)), excerpt
         if answer.x is None:
-            return answer, excerpt
+            return
         plan = answer.x[: layout.columns.sizes[0]]
         if (guarded := _with_cuts(layout, plan)) is not layout.problem:
             layout = Layout(guarded, find_structure(guarded))
         elif failing := _failing(layout, plan, waiting, len(chosen), prover):
             chosen += [waiting.pop(position) for position in reversed(failing)]
-        elif not problem.pooled.any():
-            return answer, excerpt
-        elif layout.entry_count > _MOST_ENTRIES:
-            return STOPPED, excerpt
         else:
-            return _settle_whole(layout, prover)
+            break
+    if problem.pooled.any():
+        yield _settle_whole(layout, prover) if layout.entry_count <= _MOST_ENTRIES else (STOPPED, excerpt)
 
 
 def _settle_whole(layout: Layout, prover: Prover) -> tuple[Answer, Excerpt]:
@@ -94,6 +104,15 @@ def _failing(layout: Layout, plan: Floats, batches: list[Ints], most: int, prove
         if len(found) >= most or (found and prover.is_over):
             break
     return found
+
+
+def _hopeless(layout: Layout, batches: list[Ints], prover: Prover) -> Excerpt | None:
+    """A batch that fails whatever the plan. A linear program shows that far sooner than a search over plans."""
+    for batch in takewhile(lambda _: not prover.is_over, batches):
+        excerpt = _excerpt(layout, batch, with_plan_rows=False)
+        if prover.refutes(replace(excerpt.model.relaxed(), curves=())):
+            return excerpt
+    return None
 
 
 def _parts_of_copies(layout: Layout) -> Ints:

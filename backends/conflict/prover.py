@@ -7,7 +7,9 @@ import numpy as np
 
 from ...dsl.compiled.flat import FlatModel
 from ..exact import solve_exactly
-from ..solvers.protocol import STOPPED, Answer, Request, Solver, SolverError, Status
+from ..solvers.protocol import INFEASIBLE, STOPPED, Answer, Request, Solver, SolverError, Status
+
+_QUICK_ENTRIES = 50_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Prover:
         """A solver's trouble proves nothing, so it counts as running out of time."""
         if self.is_over:
             return STOPPED
+        # A large model's presolve can take far longer than its relaxation does to fail.
+        is_large = model.matrix.nnz > _QUICK_ENTRIES and model.integer.any() and not model.cost.any()
+        if is_large and self.share(0.4).refutes(replace(model.relaxed(), curves=())):
+            return INFEASIBLE
         try:
             return solve_exactly(_without_idle_curves(model), self.solver, self.request)
         except SolverError:

@@ -86,6 +86,7 @@ def _value(found: dict[str, Any] | None) -> Iterator[str]:
 
     if not found:
         return
+    title = "Value of planning for uncertainty"
     yield ""
     if found["value"] is None:
         reason = (
@@ -93,9 +94,9 @@ def _value(found: dict[str, Any] | None) -> Iterator[str]:
             if found["status"] in ("stopped", "feasible")
             else "the plan for the mean scenario does not work"
         )
-        yield f"Value of planning for uncertainty: unknown, as {reason}"
+        yield f"{title}: unknown, as {reason}"
         return
-    yield f"Value of planning for uncertainty: {amount(found['value'])}{' (stopped early)' * (found['status'] != 'optimal')}"
+    yield f"{title}: {amount(found['value'])}{' (stopped early)' * (found['status'] != 'optimal')}"
     yield f"  the plan for the mean scenario gives {amount(found['mean_plan'])}, the optimum {amount(found['optimum'])}"
     if found["unmet"]:
         yield f"  that plan does not meet {listing(found['unmet'])}"

@@ -57,7 +57,8 @@ def test_every_plan_is_priced_or_refused_as_enumeration_says():
 
 def test_all_broken_rules_are_named_at_once():
     text = STUDY + (
-        "Task c { asset = peaker; duration = 1 d; after = [a]; excludes = [b] }\nTask d { asset = coal; duration = 1 d }\n"
+        "Task c { asset = peaker; duration = 1 d; after = [a]; excludes = [b] }\n"
+        "Task d { asset = coal; duration = 1 d }\n"
     )
     messages = broken(text, plan(a=4, b=5, c=5))
     for words in (
@@ -168,7 +169,8 @@ def test_a_plan_that_breaks_a_chance_constraint_says_so_and_is_still_sampled():
 
 def test_the_rest_of_the_plan_does_not_adapt_to_the_fresh_samples():
     text = TOWN + "scenarios { count = 3; seed = 1 }\nTask a { asset = coal; duration = 1 d }\n"
-    text += "param need: number = normal(0, 1)\nplan stock in -9 .. 9\nconstraint enough: stock >= need\ncost stock: stock * 1 USD"
+    text += "param need: number = normal(0, 1)\nplan stock in -9 .. 9\n"
+    text += "constraint enough: stock >= need\ncost stock: stock * 1 USD"
     assert evaluate(text, plan(a=1), samples=500).summary()["samples"] == {"count": 500, "status": "infeasible"}
 
 
