@@ -62,9 +62,9 @@ def _events(result: "Result") -> Iterator[str]:
 def _date(moment: datetime, is_all_day: bool = False) -> str:
     """A time with no zone floats: it reads the same on every clock."""
     if is_all_day:
-        return f";VALUE=DATE:{moment.year:04}{moment:%m%d}"
+        return f";VALUE=DATE:{moment:%Y%m%d}"
     moment, mark = (moment.astimezone(UTC), "Z") if moment.tzinfo else (moment, "")
-    return f":{moment.year:04}{moment:%m%dT%H%M%S}{mark}"
+    return f":{moment:%Y%m%dT%H%M%S}{mark}"
 
 
 def _text(text: str) -> str:

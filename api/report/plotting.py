@@ -27,5 +27,5 @@ def _chosen(known: list[str], instances: Sequence[str] | None, subject: str) -> 
         if name not in known:
             raise KeyError(f"{subject} has no {name}; {suggest(str(name), known)}")
     if not chosen:
-        raise InputError(f"{subject} has nothing to plot", "keys() lists the names that have values")
+        raise InputError(f"{subject} has no values to plot", "name another; keys() lists them")
     return chosen
