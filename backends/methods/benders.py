@@ -18,6 +18,7 @@ class Benders(Method):
     def solve(self, search: Search) -> None:
         def explore(tree: Tree) -> None:
             tree.solve_root()
+            tree.dive(())
             search.raise_bound(tree.explore())
 
         decompose(search, explore)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -38,7 +39,7 @@ class Block:
     def link_columns(self) -> Ints:
         return np.arange(self.own, len(self.template.lower))
 
-    @property
+    @cached_property
     def data_varies(self) -> bool:
         """If not, the copies differ only in their links."""
         vectors = (self.lower, self.upper, self.cost, self.row_lower, self.row_upper, self.entries)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..arrays import Floats
 from ..checking.model import Term
 from ..faults import InputError
@@ -38,9 +40,11 @@ class Application:
 
     def duration(self, grain: Grain) -> Floats:
         evaluator, term = self.evaluator, self.term.parts[1]
-        value = evaluator.require_given(self.frame.apply_mask(evaluator.certain(term, self.frame)), term, self.frame)
-        if (negative := (value.constant < 0).any(axis=(1, 2))).any():
+        value = evaluator.certain(term, self.frame)
+        in_force = evaluator.require_given(self.frame.apply_mask(value), term, self.frame)
+        if (negative := (in_force.constant < 0).any(axis=(1, 2))).any():
             raise evaluator.fault(
                 self.frame, int(negative.argmax()), term, f"{term.span.text} is negative", "correct it"
             )
-        return value.lift(grain).constant
+        # A window reaches back to steps in which the statement itself does not stand.
+        return np.fmax(value.lift(grain).constant, 0)

@@ -1,6 +1,6 @@
 """Turns the answers of subproblems into rows of the master problem."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,8 +9,7 @@ from ....dsl.arrays import Floats, Ints
 from ....dsl.compiled.blocks import Block
 from ....dsl.compiled.problem import Rows
 
-# A slope this small against the cut's largest is rounding; the cut is lowered by all that it could contribute.
-_NOISE = 1e-9
+_NOISE = 1e-8
 
 
 @dataclass(eq=False)
@@ -24,39 +23,37 @@ class Estimates:
     first: int
     group: Ints
     scale: float = 1.0
-    # Where the copies differ only in their links, a cut from one holds for all: cost >= level + slopes @ links.
-    levels: Floats = field(default_factory=lambda: np.empty(0))
-    slopes: list[Floats] = field(default_factory=list)
 
-    @property
-    def weights(self) -> Floats:
-        return np.bincount(self.group, self.block.weights).astype(float)
+    def __post_init__(self) -> None:
+        self.weights: Floats = np.bincount(self.group, self.block.weights).astype(float)
+        # Where the copies differ only in their links, a cut from one holds for all: cost >= level + slopes @ links.
+        self.levels, self.slopes = np.empty(0), np.empty((0, self.block.links.shape[1]))
 
-    def values(self, x: Floats) -> Floats:
-        return x[self.first : self.first + self.group.max() + 1] * self.scale
+    def remember(self, levels: Floats, slopes: Floats) -> None:
+        self.levels, self.slopes = np.r_[self.levels, levels], np.r_[self.slopes, slopes]
 
-    def remember(self, value: float, slopes: Floats, links: Floats) -> None:
-        self.levels = np.r_[self.levels, value - slopes @ links]
-        self.slopes.append(slopes)
+    def recalled(self, x: Floats, by: float) -> Rows | None:
+        """For each copy, the highest remembered cut at its links, if that cuts off `x`."""
+        if not len(self.levels):
+            return None
+        best = (x[self.block.links] @ self.slopes.T + self.levels).argmax(axis=1)
+        return self.cuts(self.levels[best], self.slopes[best], x, by)
 
-    def best_remembered(self, x: Floats) -> tuple[Floats, Floats]:
-        """For each copy, the level and slopes of the highest cut at its links."""
-        slopes = np.array(self.slopes)
-        best = (x[self.block.links] @ slopes.T + self.levels).argmax(axis=1)
-        return self.levels[best], slopes[best]
+    def cuts(self, levels: Floats, slopes: Floats, x: Floats, by: float) -> Rows | None:
+        """From a level and slopes for each copy: the groups' cuts that `x` breaks by more than `by`.
 
-    def cuts(self, levels: Floats, slopes: Floats, usable: np.ndarray, width: int) -> Rows:
-        """One for each group all of whose copies are usable, from a level and slopes for each copy."""
-        count, links = len(self.weights), self.block.links
-        shares = self.block.weights / self.weights[self.group] / self.scale
-        rows = np.r_[np.repeat(self.group, links.shape[1]), np.arange(count)]
-        columns, values = (
-            np.r_[links.ravel(), self.first + np.arange(count)],
-            np.r_[(-slopes * shares[:, None]).ravel(), np.ones(count)],
-        )
-        whole = np.flatnonzero(np.bincount(self.group, ~usable) == 0)
-        matrix = csr_array((values, (rows, columns)), (count, width))[whole]
-        return Rows(matrix, np.bincount(self.group, levels * shares)[whole], np.full(len(whole), np.inf))
+        A copy that has no cut to give has a level of minus infinity.
+        """
+        links, shares = self.block.links, self.block.weights / self.weights[self.group] / self.scale
+        heights = np.bincount(self.group, shares * (levels + (slopes * x[links]).sum(axis=1)))
+        if not len(groups := np.flatnonzero(heights - x[self.first : self.first + len(heights)] > by)):
+            return None
+        copies = np.flatnonzero(np.isin(self.group, groups))
+        rows = np.searchsorted(groups, self.group[copies])
+        cells = np.r_[np.repeat(rows, links.shape[1]), : len(groups)], np.r_[links[copies].ravel(), self.first + groups]
+        values = np.r_[(-slopes * shares[:, None])[copies].ravel(), np.ones(len(groups))]
+        matrix = csr_array((values, cells), (len(groups), len(x)))
+        return Rows(matrix, np.bincount(rows, (levels * shares)[copies]).astype(float), np.full(len(groups), np.inf))
 
 
 def feasibility_cuts(links: Ints, levels: Floats, slopes: Floats, width: int) -> Rows:
@@ -67,10 +64,10 @@ def feasibility_cuts(links: Ints, levels: Floats, slopes: Floats, width: int) ->
 
 
 def cleaned(cuts: Rows, lower: Floats, upper: Floats) -> Rows:
-    """Without the entries that a solver would drop, and still valid."""
+    """Without the entries that a solver would drop, and lowered by all that those could contribute."""
     matrix = cuts.matrix.copy()
     reach = np.where(matrix.data > 0, upper[matrix.indices], lower[matrix.indices])
-    tiny = (np.abs(matrix.data) < 10 * _NOISE) & np.isfinite(reach)
+    tiny = (np.abs(matrix.data) < _NOISE) & np.isfinite(reach)
     rows = np.repeat(np.arange(len(cuts)), np.diff(matrix.indptr))
     relief = np.bincount(rows[tiny], matrix.data[tiny] * reach[tiny], len(cuts))
     matrix.data[tiny] = 0
@@ -78,6 +75,6 @@ def cleaned(cuts: Rows, lower: Floats, upper: Floats) -> Rows:
     return Rows(matrix, cuts.lower - relief, cuts.upper)
 
 
-def violated(cuts: Rows, x: Floats, by: Floats | float) -> Rows:
+def violated(cuts: Rows, x: Floats, by: float) -> Rows:
     chosen = np.flatnonzero(cuts.lower - cuts.matrix @ x > by)
     return Rows(cuts.matrix[chosen], cuts.lower[chosen], cuts.upper[chosen])

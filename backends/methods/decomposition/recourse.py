@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .master import VIOLATED, Master
 from .states import State, States
 from .subproblems import NeedsWholeModel, Subproblems
 
-_GROUPS_PER_BLOCK, _FEWEST_GROUPS = 10, 40
+_GROUPS_PER_BLOCK = 10
 _MOST_FEASIBILITY_CUTS = 20
 _FINEST_GAP = 1e-9
 
@@ -32,7 +33,7 @@ class Recourse:
         first = len(plan.lower)
         for block, states in zip(blocks, found := self.states.at(start, False), strict=True):
             copies = len(block.weights)
-            groups = min(copies, max(_GROUPS_PER_BLOCK, _FEWEST_GROUPS // len(blocks))) if block.data_varies else copies
+            groups = min(copies, _GROUPS_PER_BLOCK) if block.data_varies else copies
             costs = np.array([state.relaxed.bound for state in states])
             # Scenarios of like cost tend to have like cuts, so little is lost by adding theirs together.
             group = np.argsort(np.argsort(costs, kind="stable")) * groups // copies
@@ -41,7 +42,9 @@ class Recourse:
             first += groups
         weights = [estimates.weights * estimates.scale for estimates in self.estimates]
         self.master = Master(search, plan, np.concatenate([np.empty(0), *weights]))
-        self._size = abs(plan.value(start)) + sum(float(weight.sum()) * 1e3 for weight in weights)
+        self._weight = float(self.master.model.cost[self.master.size :].sum())
+        self._size = abs(plan.value(start)) + 1e3 * self._weight
+        self._shared = [e for e in self.estimates if len(e.group) > 1 and not e.block.data_varies]
         self._add_cuts(found, np.r_[start, np.full(first - len(start), -1e30)])
 
     def separate(self, point: Floats, x: Floats) -> tuple[bool, float]:
@@ -51,46 +54,25 @@ class Recourse:
 
     def recall(self, x: Floats) -> bool:
         """Adds the cuts that other copies have given and that cut off `x`."""
-        shared = (estimates for estimates in self.estimates if len(estimates.levels))
-        everyone = [e.cuts(*e.best_remembered(x), np.ones(len(e.group), dtype=bool), len(x)) for e in shared]
-        return self._add_violated(everyone, x)
+        return self._add([estimates.recalled(x, self._tolerance(x)) for estimates in self._shared], x)
 
     def _add_cuts(self, found: list[list[State]], x: Floats) -> bool:
-        cuts = []
-        for estimates, states in zip(self.estimates, found, strict=True):
-            block = estimates.block
-            slopes = np.array([state.relaxed.slopes for state in states]).reshape(block.links.shape)
-            levels = np.array([state.relaxed.bound - state.relaxed.slopes @ state.links for state in states])
-            feasible = np.array([state.relaxed.is_feasible for state in states])
-            if len(bad := np.flatnonzero(~feasible)):
-                worst = bad[
-                    np.argsort([-states[copy].relaxed.bound for copy in bad], kind="stable")[:_MOST_FEASIBILITY_CUTS]
-                ]
-                cuts.append(feasibility_cuts(block.links[worst], levels[worst], slopes[worst], len(x)))
-            if block.data_varies or len(states) == 1:
-                cuts.append(estimates.cuts(levels, slopes, feasible, len(x)))
-                continue
-            for state in {
-                id(state): state for state in states if state.relaxed.is_feasible and not state.is_cut
-            }.values():
-                estimates.remember(*_lifted(state), state.links)
-                state.is_cut = True
-        return self._add_violated(cuts, x) | self.recall(x)
+        tolerance = self._tolerance(x)
+        cuts = [cut for pair in zip(self.estimates, found, strict=True) for cut in _cuts_of(*pair, x, tolerance)]
+        return self._add(cuts, x) | self.recall(x)
 
-    def _add_violated(self, cuts: list[Rows], x: Floats) -> bool:
+    def _tolerance(self, x: Floats) -> float:
         """A cut must matter: all those left out together hide at most a small part of the gap asked for."""
-        if not cuts:
+        size = abs(self.search.objective) if self.search.x is not None else abs(self.master.model.value(x))
+        return max(2 * VIOLATED, 0.05 * self.search.settings.gap * min(size, self._size) / max(self._weight, 1e-9))
+
+    def _add(self, cuts: list[Rows | None], x: Floats) -> bool:
+        if not (found := [rows for rows in cuts if rows]):
             return False
-        model, rows = self.master.model, stack_rows(cuts)
-        size = abs(self.search.objective) if self.search.x is not None else min(self._size, abs(model.value(x)))
-        tolerance = 0.05 * self.search.settings.gap * size / max(model.cost[self.master.size :].sum(), 1e-9)
-        is_estimate = np.asarray(rows.matrix[:, self.master.size :].sum(axis=1)).ravel() > 0
-        rows = violated(
-            cleaned(rows, model.lower, model.upper), x, np.where(is_estimate, max(VIOLATED, tolerance), VIOLATED)
-        )
-        if len(rows):
+        model = self.master.model
+        if rows := violated(cleaned(stack_rows(found), model.lower, model.upper), x, VIOLATED):
             self.master.add(rows)
-        return bool(len(rows))
+        return bool(rows)
 
     def _total(self, x: Floats, found: list[list[State]], relaxed: bool = False) -> float:
         """The least that the point can cost, by what is known."""
@@ -100,13 +82,12 @@ class Recourse:
             total += float(estimates.block.weights @ costs)
         return total
 
-    def settle(self, x: Floats, is_thorough: bool = True) -> bool:
+    def settle(self, x: Floats) -> bool:
         """Prices a whole plan and offers it. False if the master had it too cheap, and now has more cuts.
 
-        Blocks with integers are worked on only if `is_thorough`, and only as far as the gap requires.
+        Blocks with integers are worked on only as far as the gap requires.
         """
         found = self.states.at(x, True)
-        was_cut = self._add_cuts(found, x)
         weights = defaultdict[State, float](float)
         for estimates, states in zip(self.estimates, found, strict=True):
             for state, weight in zip(states, estimates.block.weights, strict=True):
@@ -115,13 +96,8 @@ class Recourse:
             lower = self._total(x, found)
             if lower < self.search.objective and all(state.x is not None for state in weights):
                 self._offer(x, found, lower + sum(weight * (s.upper - s.lower) for s, weight in weights.items()))
-            was_cut |= self._add_integer_cuts(found, x)
-            if (
-                was_cut
-                or not is_thorough
-                or lower >= self.search.cutoff
-                or not (wanted := self._next_work(weights, lower))
-            ):
+            was_cut = self._add_cuts(found, x)
+            if was_cut or lower >= self.search.cutoff or not (wanted := self._next_work(weights, lower)):
                 break
             self.states.refine(wanted)
         if lower == math.inf and not was_cut:
@@ -146,32 +122,33 @@ class Recourse:
         gaps = [min(state.gap_tried, (state.upper - state.lower) / max(abs(state.upper), 1e-9)) for state in chosen]
         return [(state, max(_FINEST_GAP, min(now / 2, 0.7 * gap))) for state, now in zip(chosen, gaps, strict=True)]
 
-    def _add_integer_cuts(self, found: list[list[State]], x: Floats) -> bool:
-        cuts = []
-        for estimates, states in zip(self.estimates, found, strict=True):
-            block = estimates.block
-            if not block.template.integer.any() or not all(state.relaxed.is_feasible for state in states):
-                continue
-            if len(bad := [copy for copy, state in enumerate(states) if state.lower == math.inf]):
-                links = np.array([states[copy].links for copy in bad]).reshape(len(bad), -1)
-                cuts.append(feasibility_cuts(block.links[bad], 1 - links.sum(axis=1), 2 * links - 1, len(x)))
-                continue
-            values, slopes = zip(*map(_lifted, states), strict=True)
-            levels = np.array(
-                [value - own @ state.links for value, own, state in zip(values, slopes, states, strict=True)]
-            )
-            cuts.append(
-                estimates.cuts(
-                    levels, np.array(slopes).reshape(block.links.shape), np.ones(len(states), dtype=bool), len(x)
-                )
-            )
-        return self._add_violated(cuts, x)
 
+def _cuts_of(estimates: Estimates, states: list[State], x: Floats, tolerance: float) -> Iterator[Rows | None]:
+    """Each linear cut is raised at its one binary point to the cost proven with integers, and nowhere else.
 
-def _lifted(state: State) -> tuple[float, Floats]:
-    """The linear program's cut, raised at this one binary point to the proven cost and no higher anywhere else.
-
-    It is never weaker than the classical integer cut, since one flip brings it back only to the linear cut.
+    That is never weaker than the classical integer cut: one flip of a link brings it back only to the linear cut.
     """
-    extra = state.lower - state.relaxed.bound if state.lower < math.inf else 0.0
-    return state.relaxed.bound + extra, state.relaxed.slopes + extra * (2 * state.links - 1)
+    block = estimates.block
+    links, slopes = (
+        np.array(parts).reshape(block.links.shape)
+        for parts in zip(*((s.links, s.relaxed.slopes) for s in states), strict=True)
+    )
+    linear, proven = np.array([(state.relaxed.bound, state.lower) for state in states]).T
+    is_feasible, flips = np.array([state.relaxed.is_feasible for state in states]), 2 * links - 1
+    if len(bad := np.flatnonzero(proven == math.inf)):
+        # A block that only its integers make infeasible excludes just this corner.
+        distance, away = np.where(is_feasible, 1, linear), np.where(is_feasible[:, None], flips, slopes)
+        bad = bad[np.argsort(-distance[bad], kind="stable")[:_MOST_FEASIBILITY_CUTS]]
+        yield feasibility_cuts(block.links[bad], (distance - (away * links).sum(axis=1))[bad], away[bad], len(x))
+    extra = np.where(proven < math.inf, proven - linear, 0)
+    slopes = slopes + extra[:, None] * flips
+    levels = np.where(is_feasible, linear + extra - (slopes * links).sum(axis=1), -np.inf)
+    if block.data_varies or len(states) == 1:
+        yield estimates.cuts(levels, slopes, x, tolerance)
+        return
+    new = list(
+        {id(state): copy for copy, state in enumerate(states) if is_feasible[copy] and not state.is_cut}.values()
+    )
+    estimates.remember(levels[new], slopes[new])
+    for state in states:
+        state.is_cut = True

@@ -104,7 +104,7 @@ class Tree:
                 share = _INWARD
         return answer
 
-    def settle(self, x: Floats, is_thorough: bool = True) -> bool:
+    def settle(self, x: Floats) -> bool:
         """Prices a whole point of the master. False if that gave cuts."""
         x = x.copy()
         x[self._whole] = np.round(x[self._whole]) + 0.0
@@ -112,7 +112,7 @@ class Tree:
             for rows in cuts:
                 self.master.add(rows)
             return False
-        return self.recourse.settle(x, is_thorough)
+        return self.recourse.settle(x)
 
     def dive(self, limits: tuple[Limit, ...]) -> None:
         """Rounds toward a plan: the choices that are nearest to decided first."""
@@ -143,7 +143,7 @@ class Tree:
             closed = closed if children else min(closed, bound)
             for child in children:
                 heapq.heappush(waiting, child)
-            if children and visited & (visited - 1) == 0:
+            if children and visited > 2 and visited & (visited - 1) == 0:
                 self.dive(node.limits)
         return min([closed, *(node.bound for node in waiting[:1])])
 
