@@ -66,10 +66,20 @@ def split(model: FlatModel) -> list[Part]:
             0.0 if parts else model.offset,
             tuple(curve for curve in curves if len(curve.result)),
             steps[own],
+            None if model.implied is None else np.r_[model.implied, np.zeros(width, dtype=bool)][own],
         )
         parts.append(Part(part, own))
         position[own] = -1
     return parts
+
+
+def restrict(model: FlatModel, columns: Ints) -> FlatModel:
+    """These columns and their rows, which must hold no others."""
+    position, matrix = np.full(len(model.lower), -1), model.matrix[:, columns]
+    position[columns], rows = np.arange(len(columns)), np.flatnonzero(np.diff(matrix.indptr))
+    curves = tuple(kept for curve in model.curves if len((kept := curve.renumber(position)).result))
+    vectors = (model.lower[columns], model.upper[columns], model.cost[columns], model.integer[columns])
+    return FlatModel(matrix[rows], model.row_lower[rows], model.row_upper[rows], *vectors, curves=curves)
 
 
 def _groups(labels: Ints, count: int) -> list[Ints]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
@@ -10,26 +10,43 @@ import numpy as np
 from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from ..solvers.protocol import Answer, Request, Solver, Status
+from ..tangents import stack_rows
 from .recovery import Recovered, recover
 from .relaxation import Relaxation
+from .step_cuts import SolveStep, step_cuts
+from .tightening import tightened
 
-_FIRST_GAP = 0.005
 _SMALLEST_GAP = 1e-9
 _TANGENT_ROUNDS = 4
 _SHARE_REFINED = 0.9
+_MANY_TERMS = 20
 _SECONDS_TO_RECOVER = 1.0
+_GAP_WITHOUT_PLAN = 0.02
 DEBUG = os.environ.get("GASDEBUG")
 
 
-class Refinement:
-    """`bound` is valid, and `x` is exact. `is_exhausted` says that no further round can gain anything."""
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A point of the relaxation, and what came of making it exact."""
 
-    def __init__(self, model: FlatModel, solver: Solver):
+    relaxed: Floats
+    found: Recovered
+
+
+class Refinement:
+    """`bound` is valid, and `x` is exact. `is_exhausted` says that no further round can gain anything.
+
+    With `solve_step`, single steps are solved apart for cuts.
+    """
+
+    def __init__(self, model: FlatModel, solver: Solver, is_tight: bool, solve_step: SolveStep | None):
         self.model, self.solver, self.relaxation = model, solver, Relaxation(model)
         self.x: Floats | None = None
-        self.objective, self.bound = math.inf, -math.inf
+        self.objective, self.bound, self.rounds = math.inf, -math.inf, 0
         self.is_unbounded = self.is_exhausted = False
-        self.rounds, self._caution = 0, 1.0
+        self._is_tight, self._solve_step = is_tight, solve_step
+        self._last: _Trial | None = None
+        self._caution, self._seconds, self._gap_when_cut = 1.0, 0.0, math.inf
 
     def offer(self, x: Floats) -> None:
         if (objective := self.model.value(x)) < self.objective:
@@ -37,92 +54,130 @@ class Refinement:
 
     def advance(self, request: Request) -> None:
         """Solves the relaxation, recovers a plan from its point, and refines it there."""
-        if not self.rounds:
-            self._first_tangents(request)
-        self.rounds, before, began = self.rounds + 1, (self.objective, self.bound), monotonic()
-        answer = self._solve(request, self._gap_to_ask(request.gap))
+        self._prepare(request)
+        self.rounds, began = self.rounds + 1, monotonic()
+        gap = max(self._caution * request.gap / 4, _SMALLEST_GAP)
+        answer = self._solve(request, gap)
         seconds = monotonic() - began
+        self._seconds += seconds
         self.is_unbounded = answer.status is Status.UNBOUNDED
         self.bound = min(max(self.bound, answer.bound), self.objective)
-        if DEBUG: print(f"round {self.rounds} milp {seconds:.2f}s obj {answer.objective:.2f} bound {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)} best {self.objective:.2f}", flush=True)
-        if answer.x is None or self._is_closed(request.gap):
+        if DEBUG and self._solve_step is not False: print(f"{'' if self._solve_step else '      '}round {self.rounds} milp {seconds:.2f}s obj {answer.objective:.2f} bound {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)} best {self.objective:.2f}", flush=True)
+        if answer.x is None or self._is_closed(request.gap, self.bound):
             self.is_exhausted = answer.status in (Status.INFEASIBLE, Status.UNBOUNDED)
             return
-        gained = max(before[0] - self.objective if self.x is not None else 0, self.bound - before[1])
-        is_stalled = not gained > 0.02 * (self.objective - self.bound) and self.x is not None
-        if not self._learn_from(answer.x, request, is_stalled) and answer.status is Status.OPTIMAL:
-            self.is_exhausted = self._gap_to_ask(request.gap) <= _SMALLEST_GAP
-            self._caution /= 10
+        trial = self._try(answer.x, request)
+        if self._is_closed(request.gap, self.bound) or self._cut_steps(trial, request):
+            return
+        if not self._refine(trial) and answer.status is Status.OPTIMAL:
+            self.is_exhausted, self._caution = gap <= _SMALLEST_GAP, self._caution / 10
         elif self.model.integer.any():
             self._refine_at(answer.x, replace(request, deadline=min(request.deadline, monotonic() + seconds)))
 
-    def _is_closed(self, gap: float, bound: float | None = None) -> bool:
-        bound = self.bound if bound is None else bound
+    def _is_closed(self, gap: float, bound: float) -> bool:
         return self.x is not None and self.objective - bound <= gap * abs(self.objective)
 
-    def _gap_to_ask(self, gap: float) -> float:
-        """A coarse relaxation is not worth solving finely."""
-        reached = (self.objective - self.bound) / max(abs(self.objective), 1e-9) if self.x is not None else math.inf
-        return max(self._caution * max(0.4 * gap, min(reached / 8, _FIRST_GAP)), _SMALLEST_GAP)
-
-    def _first_tangents(self, request: Request) -> None:
+    def _prepare(self, request: Request) -> None:
         relaxation = self.relaxation
-        for _ in range(_TANGENT_ROUNDS if self.model.integer.any() else 0):
+        if not self._is_tight and self.rounds >= (1 if self.x is None else 3):
+            self._is_tight = True
+            self.model = tightened(self.model, self.solver, request, max(5 * self._seconds, 2))
+            relaxation.narrow(self.model.lower, self.model.upper)
+        for _ in range(_TANGENT_ROUNDS if self.model.integer.any() and not self.rounds else 0):
             answer = self.solver.solve(relaxation.build().model.relaxed(), replace(request, progress=None))
             if answer.x is None or answer.bound - self.bound < 0.1 * request.gap * abs(answer.bound):
                 return
-            self.bound = answer.bound
-            relaxation.add_tangents(answer.x, relaxation.is_cut_by_tangent(answer.x) & (relaxation.errors(answer.x) > 1e-3))
+            self.bound, is_far = answer.bound, relaxation.errors(answer.x) > 1e-3
+            relaxation.add_tangents(answer.x, relaxation.is_cut_by_tangent(answer.x) & is_far)
 
     def _solve(self, request: Request, gap: float, integers: Floats | None = None) -> Answer:
-        """Stops as soon as its bound is high enough for the best plan."""
-        built, whole, bound = self.relaxation.build(), np.flatnonzero(self.model.integer), -math.inf
+        """Makes the solver's points exact as they come, and stops it once going on cannot be of use."""
+        built, whole, width = self.relaxation.build(), np.flatnonzero(self.model.integer), len(self.model.lower)
         model = built.model if integers is None else built.model.fixing(whole, np.round(integers[whole]))
+        points, is_enough = list[Floats](), False
+        began, spent = monotonic(), 0.0
 
-        def watch(_: float, latest: float) -> None:
-            nonlocal bound
-            bound = latest
+        def watch(objective: float, bound: float) -> None:
+            nonlocal is_enough, spent
+            if points and spent <= 0.25 * (monotonic() - began) and not is_enough:
+                latest, now = points[-1][:width], monotonic()
+                points.clear()
+                if self.model.value(latest) < self.objective - 1e-7 * abs(self.model.value(latest)):
+                    self._try(latest, request)
+                spent += monotonic() - now
+            is_enough |= self._is_closed(0.98 * request.gap, bound) or (
+                not points and self._is_too_coarse(request.gap, objective, bound)
+            )
             if request.progress and integers is None:
-                request.progress(self.objective, min(max(latest, self.bound), self.objective))
+                request.progress(self.objective, min(max(bound, self.bound), self.objective))
 
-        def is_enough() -> bool:
-            return self._is_closed(0.98 * request.gap, bound) or bool(request.interrupted and request.interrupted())
+        def interrupted() -> bool:
+            return is_enough or bool(request.interrupted and request.interrupted())
 
         start = None if self.x is None else built.lift(self.x)
-        # Time is kept for turning the relaxed point into a plan.
-        deadline = request.deadline - min(0.15 * request.seconds, 30)
-        answer = self.solver.solve(model, Request(deadline, gap, start, is_enough, watch))
-        return answer if answer.x is None else replace(answer, x=answer.x[: len(self.model.lower)])
+        # Time is kept for turning the last point into a plan.
+        deadline = request.deadline - (min(0.1 * request.seconds, 10) if self.x is None else 0)
+        answer = self.solver.solve(model, Request(deadline, gap, start, interrupted, watch, points.append))
+        return answer if answer.x is None else replace(answer, x=answer.x[:width])
 
-    def _learn_from(self, x: Floats, request: Request, everywhere: bool = False) -> bool:
-        """False if the relaxation could not be made tighter at this point."""
+    def _is_too_coarse(self, gap: float, objective: float, bound: float) -> bool:
+        """The relaxation has a point so far under the best plan that it could never prove it."""
+        if self.x is None:
+            return self._last is not None and objective - bound <= _GAP_WITHOUT_PLAN * abs(objective) < math.inf
+        error = self.objective - objective
+        return error > 0.9 * gap * abs(self.objective) and objective - bound < 2 * error
+
+    def _try(self, x: Floats, request: Request) -> _Trial:
+        if self._last is None or not np.array_equal(x, self._last.relaxed):
+            began = monotonic()
+            deadline = max(request.deadline, monotonic() + _SECONDS_TO_RECOVER)
+            self._last = _Trial(x, recover(self.model, x, self.solver, Request(deadline, request.gap)))
+            found = self._last.found
+            if DEBUG and self._solve_step: print(f"   recover {monotonic()-began:.2f}s {found.is_exact} {self.model.value(x):.2f} -> {self.model.value(found.x):.2f}", flush=True)
+            if self._last.found.is_exact:
+                self.offer(self._last.found.x)
+        return self._last
+
+    def _cut_steps(self, trial: _Trial, request: Request) -> bool:
+        """In place of many new pieces, for as long as that keeps halving the gap."""
+        gap = self.objective - self.model.value(trial.relaxed)
+        if not (self._solve_step and trial.found.is_exact and gap < self._gap_when_cut / 2):
+            return False
+        if np.sum(self._to_blame(trial) & ~self.relaxation.is_cut_by_tangent(trial.relaxed)) < _MANY_TERMS:
+            return False
+        self._gap_when_cut = gap
+        share = replace(request, deadline=monotonic() + request.seconds / 2)
         began = monotonic()
-        deadline = max(request.deadline, monotonic() + _SECONDS_TO_RECOVER)
-        found = recover(self.model, x, self.solver, Request(deadline, request.gap))
-        if found.is_exact:
-            self.offer(found.x)
-        if DEBUG: print(f"   recover {monotonic()-began:.2f}s {found.is_exact} {self.model.value(x):.2f} -> {self.model.value(found.x):.2f}", flush=True)
-        guide, relaxation = found.x if found.is_exact else None, self.relaxation
-        errors = relaxation.errors(x)
-        chosen = self._to_blame(x, found, request.gap, everywhere)
-        return relaxation.refine(x, chosen, guide) or relaxation.refine(x, errors > 0.1 * errors.max(), guide)
+        if cuts := step_cuts(self.model, trial.relaxed, trial.found.x, self.solver, self._solve_step, share):
+            self.relaxation.model = self.relaxation.model.with_rows(stack_rows(cuts))
+        if DEBUG: print("   cuts", len(cuts), monotonic() - began)
+        return bool(cuts)
 
-    def _to_blame(self, x: Floats, found: Recovered, gap: float, everywhere: bool) -> Mask:
+    def _refine(self, trial: _Trial) -> bool:
+        """False if the relaxation could not be made tighter at this point."""
+        x, relaxation, guide = trial.relaxed, self.relaxation, trial.found.x if trial.found.is_exact else None
+        errors, blamed = relaxation.errors(x), self._to_blame(trial)
+        has_changed = relaxation.refine(x, blamed | relaxation.terms.is_convex, guide)
+        if not has_changed or not (blamed & (errors > 0)).any():
+            has_changed |= relaxation.refine(x, errors > 0.1 * errors.max(), guide)
+        return has_changed
+
+    def _to_blame(self, trial: _Trial) -> Mask:
         """Most terms are off their curves to no effect. Those are chosen that explain why the exact plan costs more."""
-        terms, errors = self.relaxation.terms, self.relaxation.errors(x)
-        prices = found.prices[terms.result]
-        blame = np.where(np.isinf(prices) | (errors == 0), 0, prices) * np.abs(terms.excess(x))
-        order = np.argsort(-blame)
-        chosen = np.zeros(len(terms), dtype=bool)
-        chosen[order] = np.cumsum(blame[order]) - blame[order] < (0.999 if everywhere else _SHARE_REFINED) * blame.sum()
-        return chosen | (np.isinf(prices) & (errors > 1e-2 * errors[np.isinf(prices)].max(initial=0))) | terms.is_convex
+        terms, errors = self.relaxation.terms, self.relaxation.errors(trial.relaxed)
+        prices = trial.found.prices[terms.result]
+        blocks = np.isinf(prices)
+        blame = np.where(blocks | (errors == 0), 0, prices) * np.abs(terms.excess(trial.relaxed))
+        order, chosen = np.argsort(-blame), np.zeros(len(terms), dtype=bool)
+        chosen[order] = np.cumsum(blame[order]) - blame[order] < _SHARE_REFINED * blame.sum()
+        return chosen | (blocks & (errors > 0.05 * errors[blocks].max(initial=0)))
 
     def _refine_at(self, integers: Floats, request: Request) -> None:
         """With the integers fixed a round is cheap, so the relaxation is made good for them before it is solved whole."""
-        while not request.is_over and not self._is_closed(request.gap):
+        while not request.is_over and not self._is_closed(request.gap, self.bound):
             answer = self._solve(request, max(request.gap / 4, _SMALLEST_GAP), integers)
-            if DEBUG: print(f"   fixed {answer.objective:.2f} {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)}")
+            if DEBUG and self._solve_step: print(f"   fixed {answer.objective:.2f} {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)}")
             if answer.x is None or self._is_closed(request.gap / 2, answer.objective):
                 return
-            if not self._learn_from(answer.x, request):
+            if not self._refine(self._try(answer.x, request)):
                 return

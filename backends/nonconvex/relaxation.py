@@ -1,5 +1,7 @@
 """A relaxation of the curves that grows tighter where it is asked to."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...dsl.arrays import Floats, Mask
@@ -25,6 +27,14 @@ class Relaxation:
     def build(self) -> Disjunction:
         planes = enclose(self.terms, self.pieces, 7 if len(self.terms) <= _FEW_TERMS else 4, self._marks)
         return Disjunction.of(self.model, self.terms, self.pieces, planes)
+
+    def narrow(self, lower: Floats, upper: Floats) -> None:
+        """Pieces outside the new bounds go."""
+        self.model, pieces = replace(self.model, lower=lower, upper=upper), self.pieces
+        self._whole = Pieces.whole(self.terms, lower, upper)
+        low, high = np.maximum(pieces.low, self._whole.low[pieces.term]), np.minimum(pieces.high, self._whole.high[pieces.term])
+        keep = (low <= high).all(axis=1)
+        self.pieces = Pieces(pieces.term[keep], low[keep], high[keep])
 
     def errors(self, x: Floats) -> Floats:
         """How far each term is off its curve, as a share of its size; zero within the solver's tolerance."""

@@ -4,30 +4,37 @@ from dataclasses import replace
 from time import monotonic
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints, Mask
 from ...dsl.compiled.flat import FlatModel
-from ...dsl.compiled.structure import connected
 from ..solvers.protocol import Request, Solver, SolverError, Status
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose
-from .parts import entry_rows, steps_of
+from .neighbourhoods import Neighbourhoods
 from .propagation import propagate, within
 from .terms import Terms
 
-_ROWS_AWAY = 3
+_CHEAP_SOLVES = 20
 _MOST_ROUNDS = 6
 _WORTH_ANOTHER_ROUND = 0.85
 _SHARE_OF_TIME = 0.2
 _MOST_SECONDS = 120.0
 
 
-def tightened(model: FlatModel, solver: Solver, request: Request, rounds: int = _MOST_ROUNDS) -> FlatModel:
+def is_worth_tightening(model: FlatModel) -> bool:
+    """Before any solve: if a bound is missing, or if it costs little beside the rest of the model."""
+    near = Neighbourhoods.of(model)
+    inputs = Terms.of(near.model.curves).inputs
+    solves = 2 * np.bincount(near.group[inputs], _is_open(near.model)[inputs]).max(initial=0)
+    is_bounded = np.isfinite((near.model.upper - near.model.lower)[inputs]).all()
+    return bool(not is_bounded or solves * near.model.matrix.nnz <= _CHEAP_SOLVES * model.matrix.nnz)
+
+
+def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float = _MOST_SECONDS) -> FlatModel:
     """The same model within narrower bounds. Raises SolverError if a nonconvex term is left without any."""
     model, inputs = propagate(model), Terms.of(model.curves).inputs
-    request = Request(monotonic() + min(_SHARE_OF_TIME * request.seconds, _MOST_SECONDS), interrupted=request.interrupted)
-    for done in range(rounds):
+    request = Request(monotonic() + min(_SHARE_OF_TIME * request.seconds, seconds), interrupted=request.interrupted)
+    for done in range(_MOST_ROUNDS):
         before = (model.upper - model.lower)[inputs]
         model = propagate(within(model, *_extremes(model, solver, request)))
         after, is_open = (model.upper - model.lower)[inputs], _is_open(model)[inputs]
@@ -35,7 +42,7 @@ def tightened(model: FlatModel, solver: Solver, request: Request, rounds: int = 
             break
         if np.isfinite(before).all() and np.mean(after[is_open] / before[is_open]) > _WORTH_ANOTHER_ROUND and done:
             break
-    if not np.isfinite((model.upper - model.lower)[inputs]).all():
+    if not np.isfinite((model.upper - model.lower)[inputs]).all() and not request.is_over:
         raise SolverError("a variable in a nonconvex term has no limit; give it bounds, as in var x: MW in 0 MW .. rating")
     return model
 
@@ -46,7 +53,8 @@ def _is_open(model: FlatModel) -> Mask:
 
 def _extremes(model: FlatModel, solver: Solver, request: Request) -> tuple[Ints, Floats, Floats]:
     """Each solve takes one argument from every neighbourhood, since they share nothing."""
-    local, originals, group = _neighbourhoods(model)
+    near = Neighbourhoods.of(model)
+    local, originals, group = near.model.relaxed(), near.originals, near.group
     terms = Terms.of(local.curves)
     inputs = terms.inputs[_is_open(local)[terms.inputs]]
     is_bounded = np.isfinite(local.upper - local.lower)
@@ -75,42 +83,3 @@ def _extremes(model: FlatModel, solver: Solver, request: Request) -> tuple[Ints,
             limits[now] = reached[now]
             waiting = waiting[reached[waiting] > limits[waiting] + near[waiting]]
     return originals[inputs], limits[: len(inputs)], -limits[len(inputs) :]
-
-
-def _neighbourhoods(model: FlatModel) -> tuple[FlatModel, Ints, Ints]:
-    """The rows near the curves, with a free copy of each column that a row takes from another step.
-
-    Also returns the original of each column, and its neighbourhood.
-    """
-    matrix, width, size = model.matrix, len(model.lower), len(model.row_lower)
-    terms, steps, rows, columns = Terms.of(model.curves), steps_of(model), entry_rows(matrix), matrix.indices
-    row_steps = np.full(size, -1)
-    np.maximum.at(row_steps, rows, steps[columns])
-    is_own = steps[columns] == row_steps[rows]
-    reached, kept = np.zeros(width, dtype=bool), np.zeros(size, dtype=bool)
-    reached[np.r_[terms.result, terms.argument, terms.other]] = True
-    for _ in range(_ROWS_AWAY):
-        kept[rows[is_own & reached[columns]]] = True
-        reached[columns[is_own & kept[rows]]] = True
-    joins, entries = is_own & kept[rows], kept[rows]
-    one, other = np.r_[width + rows[joins], terms.result, terms.result], np.r_[columns[joins], terms.argument, terms.other]
-    piece = connected(width + size, one, other)
-
-    own = np.flatnonzero(reached)
-    keys, place = np.unique(
-        np.r_[piece[own] * width + own, piece[width + rows[entries]] * width + columns[entries]], return_inverse=True
-    )
-    group, originals = np.divmod(keys, width)
-    position = np.full(width, -1)
-    position[own] = place[: len(own)]
-    local = FlatModel(
-        csr_array((matrix.data[entries], ((np.cumsum(kept) - 1)[rows[entries]], place[len(own) :])), (kept.sum(), len(keys))),
-        model.row_lower[kept],
-        model.row_upper[kept],
-        model.lower[originals],
-        model.upper[originals],
-        np.zeros(len(keys)),
-        np.zeros(len(keys), dtype=bool),
-        curves=tuple(curve.renumber(position) for curve in model.curves),
-    )
-    return local, originals, group
