@@ -33,34 +33,6 @@ from .outline import Outline, Placed
 from .rules import check_rule, report_name_clashes
 
 
-def check(statements: list[n.Statement], units: UnitReader, log: FaultLog) -> Model:
-    """Checks components without any data, as for a library."""
-    checker = Checker(statements, units, log)
-    checker.check_parameters()
-    checker.check_equations(_Written(checker.model))
-    return checker.model
-
-
-class _Written:
-    def __init__(self, model: Model):
-        self.model = model
-
-    def types_of(self, name: str, component: Component | None) -> list[Component]:
-        known = [
-            (s.component.text, s.span)
-            for s in self.model.statements
-            if isinstance(s, n.Instance) and s.name.text == name
-        ]
-        found = [kind for text, span in known if (kind := self.model.components.seen_from(span).get(text))]
-        return [kind for kind in found if component is None or component in kind.lineage]
-
-    def type_of(self, name: str, component: Component | None, span: Span) -> Component:
-        return component or self.types_of(name, None)[0]
-
-    def names_for_repair(self, name: str) -> list[str]:
-        return []
-
-
 class Checker:
     """The data pass runs between the two checks: it needs the parameters' types, and equations name its instances."""
 

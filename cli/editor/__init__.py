@@ -1,0 +1,1 @@
+"""The language server, and the files that editors need."""
