@@ -16,6 +16,7 @@ test: $(VENV)/installed
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/msched fmt --check stdlib examples
 	rm -rf $(VENV)/typed/msched && mkdir -p $(VENV)/typed/msched
 	cp -R msched/. api backends cli dsl examples stdlib $(VENV)/typed/msched
 	cd $(VENV)/typed && $(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" -p msched

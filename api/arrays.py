@@ -16,7 +16,7 @@ _REPORTED = ("var", "plan", "output")
 def catalogue(solution: Solution) -> dict[str, tuple[Component, Member]]:
     """Every number that can be asked for, by name. What a type inherits is listed under it too."""
     model: Model = solution.dataset.model
-    found = {}
+    found: dict[str, tuple[Component, Member]] = {}
     for component in [model.study, *model.components]:
         if solution.dataset.of_type(component):
             members = (member for base in reversed(component.lineage) for member in base.members)

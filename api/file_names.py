@@ -20,7 +20,7 @@ def plain_text(text: str) -> str:
 def names_of(lowered: Lowered, groups: list[Group], copies: Copies, count: int) -> list[str]:
     """Those beyond the groups are the caller's own, or tangents."""
     horizon, names = lowered.dataset.horizon, ["study.added"] * count
-    times = {
+    times: dict[Grain, list[list[str]]] = {
         grain: [[f"{horizon.moment(edge):%Y%m%dT%H%M}"] for edge in horizon.edges(grain)[:-1]]
         for grain in (Grain.PERIOD, Grain.STEP)
     } | {Grain.FIXED: [[]]}

@@ -1,7 +1,7 @@
 """The study as a `linopy.Model`."""
 
 import warnings
-from collections.abc import Container
+from collections.abc import Iterable
 from itertools import count
 from typing import Any
 
@@ -132,5 +132,6 @@ class LinopyModel:
         self.model.add_objective(objective, sense="min" if sign > 0 else "max")
 
 
-def _fresh(name: str, taken: Container[str]) -> str:
-    return name if name not in taken else next(f"{name}_{k}" for k in count(2) if f"{name}_{k}" not in taken)
+def _fresh(name: str, taken: Iterable[str]) -> str:
+    used = set(taken)
+    return next(new for k in count(1) if (new := name if k == 1 else f"{name}_{k}") not in used)

@@ -133,6 +133,7 @@ def test_an_impossible_row_makes_the_study_infeasible():
     [
         (lambda m: m.add_objective(m.objective.expression, overwrite=True, sense="max"), "sense"),
         (lambda m: m["Generator.p"].update(lower=0, upper=5), "that the study fixes"),
+        (lambda m: m.add_constraints(m["Generator.p"] <= 500).update(rhs=math.nan), "NaN"),
         (lambda m: m.add_sos_constraints(m.add_variables(0, 1, [pandas.RangeIndex(2, name="k")]), 1, "k"), "SOS"),
     ],
 )

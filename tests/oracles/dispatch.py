@@ -55,7 +55,10 @@ class _Dispatch(LinearProgram):
         super().__init__()
         self.case, self.run, self.hours, self.on = case, run, case.step, on
         self.balance, self.drawn, self.reserve = defaultdict(dict), defaultdict(float), defaultdict(dict)
-        self.angle = {(bus, t): self.column() for bus in case.of("Bus") for t in run}
+        first = next(iter(case.of("Bus")))
+        self.angle = {
+            (bus, t): self.column(0, 0) if bus == first else self.column() for bus in case.of("Bus") for t in run
+        }
         self.earlier = {}
         for t in run:
             for kind in ("SpinningReserve", "Generator", "Renewable", "Market", "Battery", "Line", "DCLink", "Bus"):

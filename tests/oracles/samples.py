@@ -166,3 +166,38 @@ def _add_storage_and_trade(dice, case, buses):
             max_purchase=dice.some(0, 50),
             **prices,
         )
+
+
+def extremes(seed):
+    """Only the commonest parameters, but at zero, negative, equal to each other or beyond the horizon."""
+    dice = _Dice(seed)
+    case = dice.horizon((4, 1), (4, 2), (3, 1), (1, 1), (2, 2))
+    steps, buses = case.steps, [f"n{k}" for k in range(dice.randint(1, 3))]
+    for bus in buses:
+        load = dice.choice([None, 0, 30, dice.series(-3, 90, steps)])
+        case.add("Bus", bus, load=load, shed_cost=dice.choice([0, 500, 500]))
+    for name in ("g0", "g1"):
+        p_max = dice.choice([0, 50, 100])
+        case.add(
+            "Generator",
+            name,
+            bus=dice.choice(buses),
+            p_max=p_max,
+            p_min=dice.choice([None, 0, p_max, 0.3 * p_max]),
+            marginal_cost=dice.choice([None, -5, 20, dice.series(-5, 70, steps)]),
+            committable=dice.random() < 0.6,
+            no_load_cost=dice.some(-50, 400),
+            ramp=dice.choice([None, 0, 5, 500]),
+            start_cost=dice.some(0, 900),
+            min_up=dice.some(0, 5 * case.step),
+            min_down=dice.some(0, 5 * case.step),
+        )
+    for k, (start, end) in enumerate(2 * list(combinations(buses, 2))):
+        reactance, capacity = dice.choice([1e-4, 0.1, 3]), dice.choice([None, 0, 20, 1e5])
+        case.add("Line", f"l{k}", from_=start, to=end, reactance=reactance, capacity=capacity)
+    case.add("Market", "m", bus=buses[0], sell_price=dice.series(-20, 30, steps), buy_price=dice.some(31, 99))
+    for k in range(dice.randint(0, 2)):
+        asset, duration = dice.choice([*case.of("Generator"), *case.of("Line")]), dice.randint(1, steps * case.step)
+        window = {"earliest_start": dice.some(-30, 0), "latest_start": dice.some(0, 99)}
+        case.add("Task", f"t{k}", asset=[asset], duration=duration, cost=dice.some(-100, 100), **window)
+    return case

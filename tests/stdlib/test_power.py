@@ -4,6 +4,8 @@ from itertools import product
 
 import pytest
 
+import msched
+from oracles.cases import Case
 from support import HEAD, errors, horizon, solve
 
 SPARE = "Generator spare { bus = town; p_max = 500 MW; marginal_cost = 50 USD/MWh }\n"
@@ -152,3 +154,19 @@ def test_bad_data_is_reported_at_the_instance(unit, rest, words):
     (fault,) = errors(town([10, 10], unit, rest))
     assert words in fault["message"]
     assert fault["line"] == (6 if rest else 5)
+
+
+def test_a_bus_that_no_line_reaches_gets_a_warning():
+    def warnings(text):
+        return [warning["message"] for warning in msched.compile_text(text).warnings if "reaches" in warning["message"]]
+
+    assert ["Bus lone" in message for message in warnings(TWO_BUSES + "Bus lone {}")] == [True]
+    assert not warnings(town([1], "", "Bus lone {}"))
+
+
+def test_each_island_has_one_angle_of_zero():
+    case = Case(1)
+    for near, far in ("ab", "cd"):
+        case.add("Bus", near).add("Bus", far, load=50).add("Generator", f"g{near}", bus=near, p_max=50)
+        case.add("Line", near + far, from_=near, to=far, reactance=0.2)
+    assert solve(case.text())["Bus.angle"].values.ravel() == pytest.approx([0, -0.1, 0, -0.1])

@@ -192,7 +192,10 @@ def tables_of(text):
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="needs the public data sets")
-@pytest.mark.parametrize("file", ["pglib-opf/pglib_opf_case300_ieee.m", "rts-gmlc/MATPOWER/RTS_GMLC.m"])
+@pytest.mark.parametrize(
+    "file",
+    ["pglib-opf/pglib_opf_case300_ieee.m", "pglib-opf/pglib_opf_case2869_pegase.m", "rts-gmlc/MATPOWER/RTS_GMLC.m"],
+)
 def test_published_cases(load, file):
     text = (SHARED / file).read_text(errors="replace")
     assert optimum_of(load(text)) == pytest.approx(dc_opf(**tables_of(text)), rel=1e-6)
