@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from ..dsl.access import FileAccess
 from ..dsl.checking.checker import Checker
 from ..dsl.checking.currency import UnitReader
-from ..dsl.checking.model import Model
+from ..dsl.checking.model import Component, Model
 from ..dsl.compiler import lower_study, read_study
-from ..dsl.faults import FaultLog, Source, StudyError
+from ..dsl.faults import AlreadyReported, FaultLog, Source, Span, StudyError
 from ..dsl.syntax import nodes as n
 from ..dsl.syntax.loader import Loader
 from ..dsl.syntax.parser import parse
@@ -18,13 +18,34 @@ if TYPE_CHECKING:
     from ..dsl.data.values import Instance
 
 
+class _WrittenInstances:
+    """Stands in for the data pass, with the instances that the text itself declares."""
+
+    def __init__(self, model: Model):
+        self._types: dict[str, list[Component]] = {}
+        for node in model.statements:
+            if isinstance(node, n.Instance) and (
+                kind := model.components.seen_from(node.span).get(node.component.text)
+            ):
+                self._types.setdefault(node.name.text, []).append(kind)
+
+    def types_of(self, name: str, component: Component | None) -> list[Component]:
+        return [kind for kind in self._types.get(name, ()) if component is None or component in kind.lineage]
+
+    def type_of(self, name: str, component: Component | None, span: Span) -> Component:
+        return component or self._types[name][0]
+
+    def names_for_repair(self, name: str) -> list[str]:
+        raise AlreadyReported
+
+
 def outline_of(source: Source) -> tuple[Model, Loader]:
     """The components and statements that can be read, with no data and no regard for faults."""
     loader = Loader(LIBRARIES.folder, LIBRARIES.formats, FileAccess(), FaultLog())
     loader.gather(parse(source, FaultLog()))
     checker = Checker(loader.statements, UnitReader(), FaultLog())
     checker.check_parameters()
-    checker.check_equations(None)
+    checker.check_equations(_WrittenInstances(checker.model))
     return checker.model, loader
 
 

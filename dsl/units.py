@@ -146,7 +146,7 @@ def _symbol(symbol: str, whole: str) -> Unit:
         return Unit(MONEY.dimension, 1e3 if symbol[0] == "k" else 1e6, currency=symbol[1:])
     if symbol in CALENDAR_MONTHS:
         raise InputError(f"{symbol} has no fixed length, so only the horizon can use it", "give it in d or week")
-    if symbol in "$€£":
+    if symbol in ("$", "€", "£"):
         raise InputError(f"{symbol} is not a unit", "write the currency's ISO code, such as USD, EUR or GBP")
     if symbol == "MBtu":
         raise InputError("MBtu means a thousand Btu to some and a million to others", "write MMBtu or Btu")
