@@ -11,8 +11,8 @@ from ..dsl.data.horizon import Horizon, show_date
 from ..dsl.data.tables import Column, ReadOptions, Table, read_table
 from ..dsl.faults import DataPlace, FaultLog, InputError, listing, suggest
 from .fixing import Booking
-from .result_files import FORMAT_VERSION
 from .schedule import Work
+from .writing import FORMAT_VERSION
 
 
 @dataclass(frozen=True)

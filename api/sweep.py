@@ -19,8 +19,9 @@ from ..dsl.units import spell
 from ..stdlib import LIBRARIES
 from .evaluation import Solves
 from .options import SolveOptions, resolve
-from .result_files import FORMAT_VERSION, as_cell_text
-from .writing import write_files
+from .result_files import as_cell_text
+from .slips import warn_of_slips
+from .writing import FORMAT_VERSION, write_files
 
 S = TypeVar("S", bound=n.Statement)
 _MEASURED = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\s\d-]\S*)?\s*")
@@ -34,6 +35,7 @@ class Sweep:
     parameter: str
     unit: str
     points: list[dict[str, Any]]
+    warnings: list[Fault]
 
     @property
     def status(self) -> str:
@@ -74,23 +76,25 @@ def sweep(study: Path, parameter: str, values: Sequence[str], options: SolveOpti
     """All values are checked before any is solved. The time that is left is shared among those still to come."""
     for value in values:
         _lowered(study, parameter, value)
-    points, unit = [], ""
+    points, unit, warned = [], "", dict[object, Fault]()
     for position, value in enumerate(values):
         started, (lowered, warnings) = monotonic(), _lowered(study, parameter, value)
         solves = Solves(resolve(options, lowered.dataset.solve_settings, began), started)
         result = solves.share(1 / (len(values) - position)).explained(lowered, warnings)
         points.append({"value": value} | result.summary())
+        warned |= {repr(warning.as_json()): warning for warning in result._warnings}
         currency = lowered.dataset.currency
         unit = spell(lowered.objective.value.type.unit, currency) if lowered.objective else currency
         if result._run.search.is_stopped and monotonic() < result._run.search.settings.deadline:
             break  # Ctrl-C
-    return Sweep(parameter, unit, points)
+    return Sweep(parameter, unit, points, list(warned.values()))
 
 
 def _lowered(study: Path, parameter: str, value: str) -> tuple[Lowered, list[Fault]]:
     log = FaultLog()
     dataset = read_study(study, LIBRARIES, FileAccess(), log, partial(_amended, parameter, value))
-    return lower_study(dataset, log), log.warnings
+    warn_of_slips(lowered := lower_study(dataset, log), log)
+    return lowered, log.warnings
 
 
 def _amended(parameter: str, value: str, statements: list[n.Statement]) -> list[n.Statement]:

@@ -24,7 +24,7 @@ from .variant import Variant
 _MOST_CONFLICTS = 5
 _MOST_MENDS = 4
 _MOST_ROWS_DESCRIBED = 20_000
-_SECONDS_FOR_EXTRAS = 6.0
+_SECONDS_FOR_EXTRAS = 10.0
 
 
 def conflicts(variant: Variant, prover: Prover) -> list[Fault]:

@@ -49,7 +49,8 @@ def data_behind(terms: Iterable[m.Term], instance: Instance, dataset: Dataset) -
         operation = term.operation
         asks_limits |= operation in (m.Apply("lower"), m.Apply("upper"))
         clauses = operation.clauses if isinstance(operation, m.Aggregate) else ()
-        waiting += [(part, owner, asks_limits) for some in (term, *clauses) for part in some.parts]
+        parts = [*term.parts, *(part for clause in clauses for part in clause.parts)]
+        waiting += [(part, owner, asks_limits) for part in parts]
         if isinstance(operation, m.Read) and (holder := _holder(term, operation.member, owner, dataset.registry.study)):
             if operation.member.is_parameter:
                 found[Datum(holder, operation.member)] = None

@@ -49,7 +49,7 @@ def ease(problem: Problem, rows: Ints, prover: Prover, weights: Floats | None = 
         if answer.x is None:
             is_floor = found is not None and found.is_least and answer.status is Status.STOPPED
             return replace(found, is_enough=False) if found and is_floor else None
-        shifts = np.bincount(slots, signs * answer.x[excerpt.columns >= problem.column_count], len(rows))
+        shifts = np.bincount(slots, signs * answer.x[excerpt.columns >= problem.column_count], len(rows)).astype(float)
         moved = np.abs(shifts) > _NO_EXCESS
         found = Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL)
     return found

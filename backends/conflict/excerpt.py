@@ -175,8 +175,10 @@ def _excerpt(layout: Layout, copies: Ints, with_plan_rows: bool = True) -> Excer
     matrix.eliminate_zeros()
     model = FlatModel(
         matrix,
-        *(vector.at(rows, row_scenarios) for vector in (problem.row_lower, problem.row_upper)),
-        *(vector.at(columns, column_scenarios) for vector in (problem.lower, problem.upper)),
+        problem.row_lower.at(rows, row_scenarios),
+        problem.row_upper.at(rows, row_scenarios),
+        problem.lower.at(columns, column_scenarios),
+        problem.upper.at(columns, column_scenarios),
         cost=problem.cost.base[columns],
         integer=problem.domain[columns] == Domain.INTEGER,
         curves=tuple(map(copied, problem.curves)),

@@ -1,5 +1,6 @@
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,7 +16,11 @@ from ..output import (
     TimeLimit,
     Workers,
     print_json,
+    print_warnings,
 )
+
+if TYPE_CHECKING:
+    from ...api.sweep import Sweep
 
 Parameter = Annotated[
     str,
@@ -51,9 +56,7 @@ def command(
     from ...api.entry import as_study_errors
     from ...api.options import SolveOptions
     from ...api.sweep import sweep
-    from ...api.wording import amount, percent
     from ...api.writing import check_folder
-    from ..terminal import table
 
     options = SolveOptions(
         solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
@@ -63,12 +66,8 @@ def command(
             check_folder(output)
         found = sweep(study, parameter, values, options, STARTED)
         if not as_json:
-            objectives = [point["objective"] for point in found.points]
-            rows = [
-                [point["value"], point["status"], *([amount(cost), percent(point["gap"]), bar] if bar else [""] * 3)]
-                for point, cost, bar in zip(found.points, objectives, _bars(objectives), strict=True)
-            ]
-            print("\n".join(table([[parameter, "Status", found.unit, "Gap", ""], *rows], right=[2, 3])))
+            print_warnings(found.warnings)
+            print("\n".join(_describe(found)))
         if output:
             found.write(output)
     if as_json:
@@ -76,6 +75,25 @@ def command(
     elif output:
         print(f"\nResults are in {output}")
     return EXIT_CODES[found.status]
+
+
+def _describe(found: "Sweep") -> Iterator[str]:
+    from ...api.wording import amount, percent
+    from ...dsl.faults import printable
+    from ..terminal import table
+
+    rows = [[found.parameter, "Status", found.unit, "Gap", ""]]
+    for point, bar in zip(found.points, _bars([point["objective"] for point in found.points]), strict=True):
+        figures = [amount(point["objective"]), percent(point["gap"])] if bar else ["", ""]
+        rows.append([point["value"], point["status"], *figures, bar])
+    yield from table(rows, right=[2, 3])
+    for point in found.points:
+        if notes := point.get("conflict"):
+            yield from [
+                "",
+                printable(f"With {point['value']}:"),
+                *(printable(f"  {note['message']}") for note in notes),
+            ]
 
 
 def _bars(objectives: list[float | None]) -> list[str]:

@@ -75,7 +75,9 @@ def _describe(comparison: "Comparison") -> Iterator[str]:
     if "extra" not in why:
         yield f"{asked} gives {amount(summary['objective'])}; no optimum was found to compare it with"
         return
-    yield f"{asked} costs {amount(why['extra'])} more: {amount(summary['objective'])} against {amount(why['optimum'])}"
+    effect = "is {} worse" if comparison.asked._lowered.objective else "costs {} more"
+    against = f"{amount(summary['objective'])} against {amount(why['optimum'])}"
+    yield f"{asked} {effect.format(amount(why['extra']))}: {against}"
     if summary["status"] != "optimal":
         yield f"Stopped early: the gaps are {percent(summary['gap'])} and {percent(why['optimum_gap'])}"
     moves = [[before.instance.name, _spell(before), _spell(after)] for before, after in comparison.moves]

@@ -1,6 +1,7 @@
 """Given schedules, priced against a cost that is worked out by hand."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -191,3 +192,21 @@ def test_the_interval_covers_the_mean_as_often_as_it_claims():
     scenarios = Scenarios([""] * 20, np.array([0.04, 0.06])[stratum], stratum, Sampling())
     intervals = [estimate(random.normal(50 * stratum, 3), scenarios)["interval"] for _ in range(1500)]
     assert np.mean([low < 30 < high for low, high in intervals]) == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["schedule.csv", "schedule.xlsx"])
+def test_files_of_the_first_format_stay_readable(name):
+    stored = Path(__file__).with_name("format_1")
+    result = msched.evaluate(stored / "sample.msched", stored / name, solver="highs")
+    assert (result.objective, result.skipped) == (pytest.approx(231_405), ["paint"])
+
+
+def test_the_hour_that_the_clocks_repeat_is_told_apart(tmp_path):
+    text = HEAD + 'horizon { start = 2027-10-31T01:00; length = 4 h; step = 1 h; timezone = "Europe/Oslo" }\n'
+    text += (
+        "Bus b {}\nGenerator g { bus = b; p_max = 1 MW }\nTask a { asset = g; duration = 1 h; cost = [5, 6, 2, 7] USD }"
+    )
+    program = msched.compile_text(text)
+    program.solve(solver="highs").write(tmp_path)
+    for name in ("schedule.csv", "schedule.xlsx"):
+        assert msched.evaluate(program, tmp_path / name, solver="highs").objective == pytest.approx(2)

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import pytest
 
 import msched
+from msched.api.reasons import conflicts
 from support import HEAD, horizon, solve
 
 DAYS = HEAD + horizon(4, "1 d")
@@ -14,6 +15,12 @@ TOWN = DAYS + (
     "Generator coal { bus = town; p_max = 150 MW; marginal_cost = 20 USD/MWh }\n"
     "Generator peaker { bus = town; p_max = 200 MW; marginal_cost = 80 USD/MWh }\n"
 )
+
+
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """What is found must not depend on the speed of the machine."""
+    monkeypatch.setattr(conflicts, "_SECONDS_FOR_EXTRAS", 60.0)
 
 
 def explained(text, data=None, **options):
@@ -178,3 +185,27 @@ def test_a_row_that_the_caller_added_is_not_blamed_on_the_study():
     program.model.add_constraints(program.model.variables["Generator.p"].sum() <= 1, name="cap")
     (note,) = program.solve(solver="highs").conflict
     assert "changes made to program.model" in note["message"]
+
+
+def test_a_limit_derived_from_pressures_leads_back_to_them():
+    conflict, mends = explained(
+        "use gas\n" + horizon(1) + "GasNode field { pressure_min = 10 bar; pressure_max = 50 bar }\n"
+        "GasNode city { pressure_min = 40 bar; pressure_max = 60 bar; demand = 40 m3/s }\n"
+        "Well well { node = field; flow_max = 90 m3/s }\n"
+        "Pipe main { from = field; to = city; resistance = 1 bar^2*s^2/m^6 }"
+    )
+    assert all(word in conflict for word in ("Pipe main", "field.pressure_max = 50 bar", "city.pressure_min = 40 bar"))
+    assert "demand needs 10 m3/s less" in mends
+    assert "field: pressure_max = 56.6 bar" in mends
+    assert "city: pressure_min = 30 bar" in mends
+
+
+def test_too_little_water_for_the_end_volume():
+    conflict, mends = explained(
+        "use power, hydro\n" + horizon(2, "1 d") + "Bus b {}\n"
+        "HydroPlant dam { bus = b; units = 1; volume_min = 0 hm3; volume_max = 9 hm3; volume_start = 1 hm3\n"
+        "  volume_end = 5 hm3; inflow = 10 m3/s\n"
+        "  production = [{ units: 1, flow: 0 m3/s, power: 0 MW }, { units: 1, flow: 9 m3/s, power: 5 MW }] }"
+    )
+    assert all(word in conflict for word in ("HydroPlant dam", "volume_end = 5 hm3", "inflow = 10 m3/s"))
+    assert f"volume_end needs {5 - 1 - 10 * 2 * 86400 / 1e6:g} hm3 less" in mends

@@ -37,3 +37,8 @@ def test_coefficients_too_far_apart():
     ((line, message),) = warnings(text.format("1e8"))
     assert (line, message.split(",")[0]) == (5, "mix has coefficients from 1.0e-04 to 1.0e+08")
     assert not warnings(text.format("1e4"))
+
+
+def test_an_isolated_bus():
+    ((line, message),) = warnings("Bus a {}\nBus b {}\nBus c {}\nLine l { from = a; to = b; reactance = 0.1 }")
+    assert (line, message.startswith("Bus c")) == (5, True)
