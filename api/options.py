@@ -26,6 +26,22 @@ class SolveOptions(TypedDict, total=False):
     progress: "Callable[[Progress], None] | None"
 
 
+class StudyOptions(SolveOptions, total=False):
+    """For a whole solve: `replications` of the sample, and the fresh scenarios to `validate` the plan on."""
+
+    replications: int | None
+    validate: int | None
+
+
+def split_replications(options: StudyOptions) -> tuple[SolveOptions, int | None, int | None]:
+    rest = options.copy()
+    counts = {"replications": rest.pop("replications", None), "validate": rest.pop("validate", None)}
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 2):
+            raise InputError(f"{name} cannot be {count}", "give a whole number, at least 2")
+    return rest, counts["replications"], counts["validate"]
+
+
 @dataclass(frozen=True)
 class Resolved:
     solver: str

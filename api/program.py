@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.structure import find_structure
-from ..dsl.faults import Fault
+from ..dsl.faults import Fault, InputError
 from ..dsl.lowering.lowered import Lowered
 from .entry import as_study_errors
-from .options import SolveOptions, resolve
+from .options import StudyOptions, resolve, split_replications
 from .result import Result
 from .solving import solve_lowered
 
@@ -63,12 +63,22 @@ class Program:
         with as_study_errors():
             return export(self._lowered, self._layout, self._linopy, Path(path))
 
-    def solve(self, **options: Unpack[SolveOptions]) -> Result:
+    def solve(self, **options: Unpack[StudyOptions]) -> Result:
         """An infeasible or unbounded study, or a solve that stops early, is a status of the result, not an error."""
         return self._solve(options, monotonic())
 
-    def _solve(self, options: SolveOptions, began: float) -> Result:
+    def _solve(self, options: StudyOptions, began: float) -> Result:
         with as_study_errors():
-            how = resolve(options, self._lowered.dataset.solve_settings, began)
+            plain, replications, validate = split_replications(options)
+            how = resolve(plain, self._lowered.dataset.solve_settings, began)
             edited = self._linopy.read_edits() if self._linopy else None
+            if replications or validate:
+                from .evaluation import Solves
+                from .replication import solve_replicated
+
+                if edited:
+                    raise InputError(
+                        "replications cannot honour changes made to program.model", "state them in the study"
+                    )
+                return solve_replicated(self._lowered, Solves(how, began), replications or 1, validate, self._warnings)
             return solve_lowered(self._lowered, edited or self._layout, how, self._warnings, began)

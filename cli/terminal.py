@@ -120,6 +120,10 @@ def _accuracy(summary: dict[str, Any]) -> Iterator[str]:
     if "approximation" in summary:
         yield f"Approximate optimum: {amount(summary['approximation'])} (neither a plan's cost nor a bound)"
     if found := summary.get("replications"):
-        low, high = map(amount, found["interval"])
-        yield f"True optimum: {low} to {high} with 95 % confidence, from {found['count']} replications"
-        yield f"  this plan on {found['validation_samples']:,} fresh scenarios: {amount(found['plan']['mean'])}"
+        if found["bound"] and found["plan"]:
+            ends = " to ".join(map(amount, found["interval"]))
+            yield f"True optimum: {ends} with 95 % confidence, from {found['count']} replications"
+        for title, price in (("This plan", found["plan"]), ("A better plan (see --json)", found["better_plan"])):
+            if price:
+                figures = f"{amount(price['mean'])}, 95 % interval {' to '.join(map(amount, price['interval']))}"
+                yield f"{title} on {found['validation_samples']:,} fresh scenarios: {figures}"

@@ -18,7 +18,9 @@ def _importers() -> "Mapping[str, Importer]":
 
 
 def _functions() -> "Mapping[str, Callable[[Any], Value]]":
-    return {}
+    from .sensors import from_sensors
+
+    return {"from_sensors": from_sensors}
 
 
 LIBRARIES = Libraries(

@@ -19,6 +19,10 @@ _State = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kInterrupt, _State.kHighsInterrupt)
 _ENDLESS = (_State.kUnbounded, _State.kUnboundedOrInfeasible)
 _VERDICTS = (_State.kOptimal, _State.kInfeasible, *_ENDLESS, *_LIMITS)
+_SEARCH_AIDS = (
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
+)
 _QUICK_ENTRIES = 50_000
 _GRACE_SECONDS = 1.5
 
@@ -67,7 +71,7 @@ class _HighsSession(Session):
             return STOPPED
         highs = self._highs
         if self._is_mip:
-            self._set(mip_rel_gap=request.gap)
+            self._set(mip_rel_gap=request.gap, **dict.fromkeys(_SEARCH_AIDS if request.trusts_start else (), False))
             if request.start is not None:
                 highs.setSolution(len(request.start), np.arange(len(request.start), dtype=np.int32), request.start)
         # After numerical trouble, each later attempt starts afresh by another route.

@@ -34,6 +34,7 @@ class Request:
     start: Floats | None = None
     interrupted: Callable[[], bool] | None = None
     progress: Callable[[float, float], None] | None = None
+    trusts_start: bool = False  # the start is probably optimal, so the effort should go into the proof
     found: Callable[[Floats], None] | None = None  # told of each better point, perhaps from another thread
 
     @property

@@ -6,6 +6,10 @@ import typer
 from ..output import STARTED, Gap, Json, MethodName, Scheduler, SolverName, Study, TimeLimit, Workers
 
 Folder = Annotated[Path | None, typer.Option("--output", "-o", metavar="DIR", help="Write the result files here.")]
+Replications = Annotated[
+    int | None, typer.Option(metavar="M", help="Solve this many samples, for an interval around the true optimum.")
+]
+Validate = Annotated[int | None, typer.Option(metavar="N", help="Price the plan on this many fresh scenarios.")]
 
 
 def command(
@@ -17,11 +21,13 @@ def command(
     time_limit: TimeLimit = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    replications: Replications = None,
+    validate: Validate = None,
     as_json: Json = False,
 ) -> int:
     """Find the plan, its costs and its gap. Ctrl-C stops early and keeps the best plan so far."""
     from ...api.entry import as_study_errors, compile
-    from ...api.options import SolveOptions
+    from ...api.options import StudyOptions
     from ...api.writing import check_folder
 
     with as_study_errors():
@@ -32,9 +38,10 @@ def command(
     from ..progress import live_progress
     from ..terminal import finish
 
-    options = SolveOptions(
+    options = StudyOptions(
         solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
     )
+    options |= StudyOptions(replications=replications, validate=validate)
     with live_progress(program._lowered.objective) as options["progress"]:
         result = program._solve(options, STARTED)
     return finish(result, output, as_json)

@@ -16,7 +16,7 @@ def solve_integer_block(model: FlatModel, relaxation: Session, solver: Solver, r
     """`relaxation` holds the model's linear program."""
     if request.start is None and (quick := _dive(model, relaxation, request)):
         return quick
-    return solve_exactly(model, solver, request)
+    return solve_exactly(model, solver, replace(request, trusts_start=request.start is not None))
 
 
 def _dive(model: FlatModel, session: Session, request: Request) -> Answer | None:

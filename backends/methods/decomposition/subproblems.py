@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from ....dsl.arrays import Floats, Ints
+from ....dsl.arrays import Floats
 from ....dsl.compiled.blocks import Block
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
@@ -42,12 +42,16 @@ class Subproblems:
         self._sessions: dict[int, tuple[Session, int]] = {}
         self._bases: dict[tuple[int, int], object] = {}
 
-    def relax(self, request: Request, tasks: list[tuple[int, Ints, Floats]], keeps_x: bool) -> list[list[Relaxed]]:
-        """For each (block, copies, their links)."""
-        return [
-            [self._relax(request, number, int(c), own, keeps_x) for c, own in zip(copies, links, strict=True)]
-            for number, copies, links in tasks
-        ]
+    def relax(self, request: Request, wanted: list[tuple[int, int, Floats]], keeps_x: bool) -> list[Relaxed]:
+        """For each (block, copy, links)."""
+        return [self._relax(request, *item, keeps_x) for item in wanted]
+
+    def floor(self, request: Request, number: int) -> float:
+        block = self.blocks[number]
+        lower, upper = block.template.lower[block.own :], block.template.upper[block.own :]
+        session = self._session(number, 0, lower)
+        session.set_bounds(block.link_columns, lower, upper)
+        return refine(session, block.template.relaxed(), replace(request, gap=_CURVE_GAP)).bound
 
     def _relax(self, request: Request, number: int, copy: int, links: Floats, keeps_x: bool) -> Relaxed:
         block, session = self.blocks[number], self._session(number, copy, links)

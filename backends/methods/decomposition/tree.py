@@ -20,6 +20,7 @@ from .subproblems import NeedsWholeModel
 # Cuts are made this share of the way toward the interior, where they are unique and strong.
 _INWARD = 1e-3
 _MOST_PROBES = 6
+_FIRST_DIVE, _PATIENCE = 8, 12
 _MOST_WIDENINGS = 12
 
 
@@ -87,12 +88,17 @@ class Tree:
 
     def solve_root(self) -> Answer:
         """Cuts between the interior and the master's optimum, which jumps about less than the optimum alone."""
-        share, best, centre = 0.5, math.inf, self.interior
+        share, best, centre, bounds = 0.5, math.inf, self.interior, list[float]()
         while (answer := self.relax(())).x is not None:
             self.search.raise_bound(answer.bound)
             if self.search.is_done or best - answer.bound <= max(0.2 * self.search.settings.gap, 1e-7) * abs(
                 answer.bound
             ):
+                break
+            bounds.append(answer.bound)
+            if self.recourse.envelopes and len(bounds) >= _FIRST_DIVE and len(bounds).bit_count() == 1:
+                self.dive(())
+            if self._has_stalled(bounds):
                 break
             point = (1 - share) * answer.x[: self.master.size] + share * centre
             was_cut, cost = self.recourse.separate(point, answer.x)
@@ -103,6 +109,12 @@ class Tree:
                     break
                 share = _INWARD
         return answer
+
+    def _has_stalled(self, bounds: list[float]) -> bool:
+        if len(bounds) <= _PATIENCE:
+            return False
+        gain = bounds[-1] - bounds[-1 - _PATIENCE]
+        return gain < 0.02 * min(self.search.cutoff - bounds[-1], bounds[-1] - bounds[_PATIENCE // 2])
 
     def settle(self, x: Floats) -> bool:
         """Prices a whole point of the master. False if that gave cuts."""
@@ -166,7 +178,7 @@ class Tree:
                     return bound, []
                 last = x
             elif (
-                self.master.work - self._work_at_last_pass < self.recourse.states.pass_work
+                self.master.work - self._work_at_last_pass < self.recourse.pass_work
                 or not self._separate(x, _INWARD)[0]
             ):
                 split, bounds = self._choose(node.limits, answer, undecided)
