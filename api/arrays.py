@@ -63,11 +63,8 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
     filled = np.full((grid.size, numbers.shape[1], len(scenarios) if by_scenario else 1), np.nan)
     unit = member.type.unit if member.type.unit.text else parse_unit(spell(member.type.unit, "money") or "1")
     filled[grid.positions] = (numbers - unit.offset) / unit.factor + 0.0
-    coords = (
-        grid.coords
-        | time_coords(solution.horizon, member.grain)
-        | ({"scenario": scenarios.labels} if by_scenario else {})
-    )
+    coords = grid.coords | time_coords(solution.horizon, member.grain)
+    coords |= {"scenario": scenarios.labels} if by_scenario else {}
     attributes = {"units": spell(unit, solution.dataset.currency)} | ({"description": member.doc} if member.doc else {})
     return xarray.DataArray(
         filled.reshape([len(labels) for labels in coords.values()]), coords, tuple(coords), name, attributes
@@ -75,17 +72,23 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
 
 
 def dataset_of(solution: Solution) -> xarray.Dataset:
-    arrays = [array_of(solution, name) for name in reported_names(solution)]
-    scenarios, labels = solution.lowered.scenarios, dict[str, dict[str, None]]()
+    arrays, scenarios = [array_of(solution, name) for name in reported_names(solution)], solution.lowered.scenarios
     if any("scenario" in array.dims for array in arrays):
-        arrays.append(
-            xarray.DataArray(scenarios.probabilities, {"scenario": scenarios.labels}, name="scenario.probability")
-        )
-    # The fullest list of labels comes first, so that instances keep the study's order.
+        coords = {"scenario": scenarios.labels}
+        arrays.append(xarray.DataArray(scenarios.probabilities, coords, name="scenario.probability"))
+    labels = _all_labels(arrays)
+    variables = {}
+    for array in arrays:
+        widened = array.reindex({d: labels[str(d)] for d in array.dims if d not in ("time", "period")})
+        # A variable cannot share its name with a dimension.
+        variables[f"{array.name}_" if array.name in labels else array.name] = widened
+    return xarray.Dataset(variables)
+
+
+def _all_labels(arrays: list[xarray.DataArray]) -> dict[str, list[object]]:
+    """By dimension. The fullest list comes first, so that instances keep the study's order."""
+    labels: dict[str, list[object]] = {}
     for array in sorted(arrays, key=lambda array: -array.size):
-        for dimension in array.dims:
-            labels.setdefault(str(dimension), {}).update(dict.fromkeys(array[dimension].values))
-    partial = {
-        array.name: {d: list(labels[str(d)]) for d in array.dims if d not in ("time", "period")} for array in arrays
-    }
-    return xarray.Dataset({f"{a.name}_" if a.name in labels else a.name: a.reindex(partial[a.name]) for a in arrays})
+        for dimension in map(str, array.dims):
+            labels[dimension] = list(dict.fromkeys([*labels.get(dimension, []), *array[dimension].values]))
+    return labels

@@ -1,6 +1,7 @@
 """Reads the plain assignments of a MATLAB case file. Anything that would have to be run is refused."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ...dsl.faults import DataPlace, InputError
@@ -23,7 +24,7 @@ class Matrix:
 
 def read_assignments(text: str, file: str) -> dict[str, Matrix]:
     """By name, less the structure that holds them: `mpc.bus` is `bus`."""
-    tokens, found = iter(_tokens(text)), {}
+    tokens, found = iter(_tokens(text)), dict[str, Matrix]()
     for line, token in tokens:
         if token in ("\n", ";", ",", "end", "return"):
             continue
@@ -32,23 +33,31 @@ def read_assignments(text: str, file: str) -> dict[str, Matrix]:
             continue
         if not _NAME.fullmatch(token) or next(tokens, (0, ""))[1] != "=":
             raise _needs_matlab(file, line)
-        opener, matrix, row = next(tokens, (0, "\n"))[1], Matrix(line), list[float | str]()
-        cells = tokens if opener in _CLOSER else iter([(line, opener), (line, "]")])
-        for number, cell in cells:
-            if cell in ("\n", ";", _CLOSER.get(opener, "]")):
-                matrix.rows += [row] if row else []
-                row = []
-                if cell in "]}":
-                    break
-            elif cell != ",":
-                matrix.lines += [] if row else [number]
-                row.append(_value(cell, file, number))
-        else:
-            raise InputError(
-                f"{token} is never closed", f"add {_CLOSER[opener]}; is the file cut short?", data=DataPlace(file, line)
-            )
+        opener = next(tokens, (0, "\n"))[1]
+        if opener not in _CLOSER:
+            matrix = Matrix(line, [[_value(opener, file, line)]], [line])
+        elif not _fill(matrix := Matrix(line), tokens, _CLOSER[opener], file):
+            repair = f"add {_CLOSER[opener]}; is the file cut short?"
+            raise InputError(f"{token} is never closed", repair, data=DataPlace(file, line))
         found[token.partition(".")[2] or token] = matrix
     return found
+
+
+def _fill(matrix: Matrix, tokens: Iterator[tuple[int, str]], closer: str, file: str) -> bool:
+    """Reads rows up to the closing bracket. False if there is none."""
+    starts_row = True
+    for line, token in tokens:
+        if token == closer:
+            return True
+        if token in ("\n", ";"):
+            starts_row = True
+        elif token != ",":
+            if starts_row:
+                matrix.rows.append([])
+                matrix.lines.append(line)
+            matrix.rows[-1].append(_value(token, file, line))
+            starts_row = False
+    return False
 
 
 def _tokens(text: str) -> list[tuple[int, str]]:

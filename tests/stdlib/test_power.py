@@ -170,3 +170,8 @@ def test_each_island_has_one_angle_of_zero():
         case.add("Bus", near).add("Bus", far, load=50).add("Generator", f"g{near}", bus=near, p_max=50)
         case.add("Line", near + far, from_=near, to=far, reactance=0.2)
     assert solve(case.text())["Bus.angle"].values.ravel() == pytest.approx([0, -0.1, 0, -0.1])
+
+
+def test_a_study_can_limit_starts_that_cost_nothing():
+    rule = "constraint wear: sum(Generator.unit.start over time) <= 1"
+    assert output(town([0, 60, 0, 70], COMMITTABLE, rule)) == pytest.approx([0, 0, 0, 70])
