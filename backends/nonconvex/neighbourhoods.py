@@ -29,7 +29,7 @@ class Neighbourhoods:
     @staticmethod
     def of(model: FlatModel) -> "Neighbourhoods":
         matrix, width, terms = model.matrix, len(model.lower), Terms.of(model.curves)
-        rows, columns, whole = entry_rows(matrix), matrix.indices, _whole_columns(model)
+        rows, columns, whole = entry_rows(matrix), matrix.indices, whole_columns(model)
         curved = np.zeros(width, dtype=bool)
         curved[np.r_[terms.result, terms.argument, terms.other]] = True
         kept, is_own = _rows_near(model, curved, whole)
@@ -57,7 +57,7 @@ class Neighbourhoods:
         return Neighbourhoods(local, originals, np.unique(group, return_inverse=True)[1], kept)
 
 
-def _whole_columns(model: FlatModel) -> Mask:
+def whole_columns(model: FlatModel) -> Mask:
     whole = model.integer.copy()
     if model.implied is not None:
         whole[: len(model.implied)] |= model.implied

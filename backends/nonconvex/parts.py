@@ -31,8 +31,11 @@ def entry_rows(matrix: csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def split(model: FlatModel) -> list[Part]:
-    """The first part has all that is linear, and the offset. Fixed columns and rows that cannot bind link nothing."""
+def split(model: FlatModel, batch: int = 1) -> list[Part]:
+    """The first part has all that is linear, and the offset. Fixed columns and rows that cannot bind link nothing.
+
+    Parts of fewer than `batch` columns are gathered into ones of about that size.
+    """
     matrix, width, terms = model.matrix, len(model.lower), Terms.of(model.curves)
     rows, columns, size = entry_rows(matrix), matrix.indices, len(model.row_lower)
     ranges = term_ranges(matrix.data, model.lower[columns], model.upper[columns])
@@ -45,14 +48,16 @@ def split(model: FlatModel) -> list[Part]:
     piece = connected(width + size, one, other)
     number = np.zeros(piece.max() + 1, dtype=np.int64)
     curved = np.unique(piece[terms.result])
-    number[curved] = 1 + np.arange(len(curved))
+    sizes = np.bincount(piece[:width])[curved]
+    order = np.argsort(sizes, kind="stable")
+    number[curved[order]] = 1 + np.unique((np.cumsum(sizes[order]) - 1) // batch, return_inverse=True)[1]
 
     fixed = matrix @ np.where(is_free, 0, model.lower)
     row_lower, row_upper, steps = model.row_lower - fixed, model.row_upper - fixed, steps_of(model)
     kept = csr_array((matrix.data[joins], (rows[joins], columns[joins])), matrix.shape)
-    row_groups = _groups(np.where(binds, number[piece[width:]], -1), len(curved) + 1)
+    row_groups = _groups(np.where(binds, number[piece[width:]], -1), number.max() + 1)
     parts, position = [], np.full(width, -1)
-    for own, own_rows in zip(_groups(number[piece[:width]], len(curved) + 1), row_groups, strict=True):
+    for own, own_rows in zip(_groups(number[piece[:width]], number.max() + 1), row_groups, strict=True):
         position[own] = np.arange(len(own))
         block, curves = kept[own_rows], [curve.renumber(position) for curve in model.curves]
         part = FlatModel(

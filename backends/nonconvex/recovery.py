@@ -14,6 +14,7 @@ from .disjunction import sparse_rows
 from .parts import assemble, split
 from .terms import Terms
 
+_BATCH = 500
 _MOST_STEPS = 60
 _STEPS_TO_IMPROVE = 25
 _MOST_SETBACKS = 3
@@ -33,7 +34,7 @@ class Recovered:
 
 
 def recover(model: FlatModel, start: Floats, solver: Solver, request: Request) -> Recovered:
-    parts, found = split(model.fixing(model.integer, np.round(start[model.integer]))), []
+    parts, found = split(model.fixing(model.integer, np.round(start[model.integer])), _BATCH), []
     for part in parts:
         point = start[part.columns]
         if part.model.curves:
@@ -70,7 +71,7 @@ class _Descent:
         self.terms, self.inputs = terms.select(~terms.is_convex), terms.inputs
         self.span = np.maximum((model.upper - model.lower)[self.inputs], 1e-6)
         self.radius, self.size = 0.5 * self.span, self.terms.size(model.lower, model.upper)
-        self.linear, self.basis = with_first_tangents(model), None
+        self.linear = with_first_tangents(model)
 
     def run(self, x: Floats) -> Recovered:
         model, inputs = self.model, self.inputs
@@ -126,15 +127,10 @@ class _Descent:
         moves = (rows, inputs, 1.0), (rows, width + rows, -1.0), (rows, width + len(rows) + rows, 1.0)
         model = model.with_rows(sparse_rows(len(model.lower), x[inputs], x[inputs], *moves))
         try:
-            session = self.solver.open(model)
-            if self.basis is not None:
-                session.restore(self.basis)
-            answer = session.solve(self.request)
+            return self.solver.solve(model, self.request)
         except SolverError:
             # Tangents can be nearly dependent. Giving up one local search proves nothing, and so does no harm.
             return Answer(Status.STOPPED)
-        self.basis = session.basis() if answer.x is not None else self.basis
-        return answer
 
     def _prices(self, answer: Answer, x: Floats, is_blocked: bool) -> Floats:
         """From the reduced costs of the columns for lying above a tangent."""

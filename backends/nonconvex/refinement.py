@@ -18,6 +18,7 @@ from .tightening import tightened
 
 _SMALLEST_GAP = 1e-9
 _TANGENT_ROUNDS = 4
+_SMALL_MODEL = 10_000
 _SHARE_REFINED = 0.9
 _MANY_TERMS = 20
 _SECONDS_TO_RECOVER = 1.0
@@ -83,7 +84,8 @@ class Refinement:
             self._is_tight = True
             self.model = tightened(self.model, self.solver, request, max(5 * self._seconds, 2))
             relaxation.narrow(self.model.lower, self.model.upper)
-        for _ in range(_TANGENT_ROUNDS if self.model.integer.any() and not self.rounds else 0):
+        is_small = self.model.matrix.nnz <= _SMALL_MODEL
+        for _ in range(_TANGENT_ROUNDS if self.model.integer.any() and is_small and not self.rounds else 0):
             answer = self.solver.solve(relaxation.build().model.relaxed(), replace(request, progress=None))
             if answer.x is None or answer.bound - self.bound < 0.1 * request.gap * abs(answer.bound):
                 return

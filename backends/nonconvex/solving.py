@@ -12,7 +12,7 @@ from .parts import assemble, split
 from .propagation import propagate
 from .refinement import Refinement
 from .terms import Terms
-from .tightening import is_worth_tightening, tightened
+from .tightening import is_worth_tightening, tightened, with_tight_switches
 
 SolveLinear = Callable[[FlatModel, Solver, Request], Answer]
 _NO_GAP = 5e-7
@@ -25,6 +25,8 @@ def solve_nonconvex(
     model = propagate(model)
     if is_tight := is_worth_tightening(model):
         model = tightened(model, solver, request)
+    else:
+        model = with_tight_switches(model, solver, request)
     terms = Terms.of(model.curves)
     if not (terms.is_convex | terms.is_bounded(model.lower, model.upper)).all():
         return STOPPED

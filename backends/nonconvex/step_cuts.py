@@ -68,11 +68,12 @@ def _cut(step: FlatModel, columns: Ints, width: int, solve_step: SolveStep, requ
     assert request.start is not None
     switches = step.integer & (step.lower < step.upper)
     state = np.round(request.start[switches])
-    in_any_state = in_this_state = solve_step(step, replace(request, deadline=monotonic() + request.seconds / 2)).bound
+    free = solve_step(step, replace(request, deadline=monotonic() + 0.75 * request.seconds))
+    in_any_state = in_this_state = free.bound
     value, are_binary = step.value(request.start), ((step.lower == 0) & (step.upper == 1))[switches].all()
     if not math.isfinite(in_any_state):
         return None
-    if switches.any() and are_binary and value - in_any_state > 2 * request.gap * abs(value):
+    if switches.any() and are_binary and value - free.objective > request.gap * abs(value):
         in_this_state = max(in_any_state, min(value, solve_step(step.fixing(switches, state), request).bound))
     factors, bonus = step.cost.copy(), in_this_state - in_any_state
     factors[switches] = bonus * (1 - 2 * state)

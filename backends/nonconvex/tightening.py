@@ -10,7 +10,7 @@ from ...dsl.compiled.flat import FlatModel
 from ..solvers.protocol import Request, Solver, SolverError, Status
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose
-from .neighbourhoods import Neighbourhoods
+from .neighbourhoods import Neighbourhoods, whole_columns
 from .propagation import propagate, within
 from .terms import Terms
 
@@ -36,7 +36,7 @@ def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float
     request = Request(monotonic() + min(_SHARE_OF_TIME * request.seconds, seconds), interrupted=request.interrupted)
     for done in range(_MOST_ROUNDS):
         before = (model.upper - model.lower)[inputs]
-        model = propagate(within(model, *_extremes(model, solver, request)))
+        model = propagate(within(model, *_extremes(model, solver, request, np.ones(len(model.lower), dtype=bool))))
         after, is_open = (model.upper - model.lower)[inputs], _is_open(model)[inputs]
         if request.is_over or not is_open.any():
             break
@@ -47,16 +47,27 @@ def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float
     return model
 
 
+def with_tight_switches(model: FlatModel, solver: Solver, request: Request) -> FlatModel:
+    """Only for the arguments that a binary switches off, since their bounds are its big-M."""
+    matrix = model.matrix
+    pairs = matrix.indptr[:-1][np.diff(matrix.indptr) == 2]
+    ends = matrix.indices[np.c_[pairs, pairs + 1]]
+    is_switch = whole_columns(model) & (model.lower < model.upper)
+    switched = np.bincount(ends[is_switch[ends[:, ::-1]]], minlength=len(model.lower)) > 0
+    request = Request(monotonic() + _SHARE_OF_TIME * request.seconds, interrupted=request.interrupted)
+    return propagate(within(model, *_extremes(model, solver, request, switched))) if switched.any() else model
+
+
 def _is_open(model: FlatModel) -> Mask:
     return model.upper - model.lower > 1e-3 * (1 + np.minimum(np.abs(model.lower), np.abs(model.upper)))
 
 
-def _extremes(model: FlatModel, solver: Solver, request: Request) -> tuple[Ints, Floats, Floats]:
+def _extremes(model: FlatModel, solver: Solver, request: Request, chosen: Mask) -> tuple[Ints, Floats, Floats]:
     """Each solve takes one argument from every neighbourhood, since they share nothing."""
     near = Neighbourhoods.of(model)
     local, originals, group = near.model.relaxed(), near.originals, near.group
     terms = Terms.of(local.curves)
-    inputs = terms.inputs[_is_open(local)[terms.inputs]]
+    inputs = terms.inputs[(_is_open(local) & chosen[originals])[terms.inputs]]
     is_bounded = np.isfinite(local.upper - local.lower)
     terms = terms.select(terms.is_convex | terms.is_bounded(local.lower, local.upper))
     pieces = Pieces.whole(terms, local.lower, local.upper)
