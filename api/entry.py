@@ -11,7 +11,7 @@ from ..dsl.access import FileAccess
 from ..dsl.compiler import lower_study, read_study
 from ..dsl.faults import Fault, FaultLog, InputError, Source, StudyError
 from ..stdlib import LIBRARIES
-from .options import SolveOptions
+from .options import SolveOptions, StudyOptions
 
 if TYPE_CHECKING:
     import pandas
@@ -73,7 +73,7 @@ def solve(
     *,
     data: Mapping[str, object] | None = None,
     confine: StrPath | bool = False,
-    **options: Unpack[SolveOptions],
+    **options: Unpack[StudyOptions],
 ) -> "Result":
     """Compiles and solves. The time limit covers both."""
     began = monotonic()

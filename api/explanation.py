@@ -14,27 +14,26 @@ from ..dsl.lowering.lowered import Lowered
 
 if TYPE_CHECKING:
     from ..backends.conflict.prover import Prover
-    from .reasons.variant import Variant
 
 _LONGEST_SEARCH = 90.0
 
 
 def explain(lowered: Lowered, run: Run) -> list[Fault]:
-    from .reasons.variant import Variant
-
-    return explain_variant(Variant(lowered), run)
-
-
-def explain_variant(variant: "Variant", run: Run) -> list[Fault]:
     from .reasons.conflicts import conflicts
     from .reasons.unbounded import runaway_variables
+    from .reasons.variant import Variant
 
     with proving(run) as prover:
-        is_unbounded = run.verdict == "unbounded"
-        notes = (
-            runaway_variables(variant.lowered, prover.request.deadline) if is_unbounded else conflicts(variant, prover)
-        )
-    return notes or [unexplained(variant.lowered, run)]
+        if run.verdict == "unbounded":
+            notes = runaway_variables(lowered, prover.request.deadline)
+        else:
+            notes = conflicts(Variant(lowered), prover, is_refuted=not _is_edited(lowered, run))
+    return notes or [unexplained(lowered, run)]
+
+
+def _is_edited(lowered: Lowered, run: Run) -> bool:
+    solved = run.search.layout.problem
+    return solved.source_map is None or solved.row_count > lowered.problem.row_count
 
 
 @contextmanager
@@ -52,7 +51,7 @@ def proving(run: Run) -> Iterator["Prover"]:
 def unexplained(lowered: Lowered, run: Run) -> Fault:
     """All that is known for certain."""
     what = "the objective has no limit" if run.verdict == "unbounded" else "the rules of the study cannot all hold"
-    if run.search.layout.problem.source_map is None or run.search.layout.problem.row_count > lowered.problem.row_count:
+    if _is_edited(lowered, run):
         return Fault(
             f"{what}, with the changes made to program.model", "solve without them to see if they are the cause"
         )

@@ -5,9 +5,10 @@ import numpy as np
 from ..dsl.arrays import Floats
 from ..dsl.checking.model import Member
 from ..dsl.data.values import Instance, Profile, Quantity
-from ..dsl.faults import FaultLog
+from ..dsl.faults import FaultLog, Span
 from ..dsl.grain import Grain
 from ..dsl.lowering.lowered import Lowered
+from ..dsl.syntax.nodes import Import
 from .reasons.data_behind import show_amount
 
 # A slip of a thousand stands at least this far from the typical value, and this far from the nearest one.
@@ -18,11 +19,15 @@ _ROUNDING_ERROR = 1e-11
 
 
 def warn_of_slips(lowered: Lowered, log: FaultLog) -> None:
+    # An importer knows its units, and real networks do hold plant of very different sizes.
+    imports = {
+        statement.paths[0].span for statement in lowered.dataset.model.statements if isinstance(statement, Import)
+    }
     for member in lowered.dataset.model.members:
         if member.is_parameter:
             instances = lowered.dataset.of_type(member.scope.component)
             given = [(one, value) for one in instances if isinstance(value := one.values.get(member), Quantity)]
-            _compare_with_peers(lowered, member, given, log)
+            _compare_with_peers(lowered, member, given, imports, log)
             _compare_within_series(lowered, member, given, log)
     _compare_coefficients(lowered, log)
 
@@ -49,13 +54,13 @@ def _size(value: Quantity) -> float:
 
 
 def _compare_with_peers(
-    lowered: Lowered, member: Member, given: list[tuple[Instance, Quantity]], log: FaultLog
+    lowered: Lowered, member: Member, given: list[tuple[Instance, Quantity]], imports: set[Span], log: FaultLog
 ) -> None:
     sizes = np.array([_size(value) for _, value in given])
     found, typical = _outliers(sizes, also_low=True)
     for position in found:
         instance, value = given[position]
-        if not _has_spike(value):
+        if not _has_spike(value) and (instance.span not in imports or member in instance.amended):
             own, usual = (
                 show_amount([size], value.unit, lowered.dataset.currency) for size in (sizes[position], typical)
             )

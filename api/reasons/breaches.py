@@ -13,7 +13,7 @@ from ...backends.run import Run
 from ...dsl.compiled.structure import find_structure
 from ...dsl.faults import Fault, StudyError
 from ...dsl.lowering.lowered import Lowered
-from ..explanation import explain_variant, proving, unexplained
+from ..explanation import explain, proving, unexplained
 from ..fixing import Booking, with_bookings, works_by_number
 from .causes import Cause, row_causes, source_map_of
 from .conflicts import conflicts, without_causes
@@ -32,14 +32,14 @@ def explain_bookings(
 ) -> list[Fault]:
     """First the dates that cannot be at all, then the broken rules of the plan, then what operation cannot do."""
     if run.verdict == "unbounded":
-        return explain_variant(Variant(fixed), run)
+        return explain(fixed, run)
     with proving(run) as prover:
         notes, variant = _possible_part(base, bookings)
         if is_whole_plan:
             broken, more = _broken_plan_rules(variant, prover.share(0.5))
             booked, notes = variant.restrict, notes + more
             variant = replace(variant, restrict=lambda lowered: without_causes(booked(lowered), broken, True))
-        rest = conflicts(variant, prover)
+        rest = conflicts(variant, prover, is_refuted=not notes)
     if notes:
         rest = [
             replace(n, repair=f"{n.repair}, the above aside") if n.problem.startswith("to mend") else n for n in rest

@@ -26,6 +26,7 @@ class Cause:
     rule: Row | None = None
     side: str = ""
     terms: list[Term] = field(default_factory=list)
+    flags: list[Term] = field(default_factory=list)
     steps: set[int] = field(default_factory=set)
     scenarios: set[int] = field(default_factory=set)
 
@@ -99,6 +100,8 @@ def row_causes(lowered: Lowered, rows: Ints, scenarios: Ints | None = None) -> l
             if span == cause.origin.span and cause.rule in (None, rule):
                 around = [part for scope in rule.scope.chain if scope.clause for part in scope.clause.parts]
                 cause.terms += [rule.difference, *rule.scope.flags, *around]
+                cause.flags = rule.scope.flags
+        cause.terms += [m.value for m in model.members if m.node.name.span == cause.origin.span and m.value]
     return causes
 
 

@@ -27,13 +27,13 @@ _MOST_ROWS_DESCRIBED = 20_000
 _SECONDS_FOR_EXTRAS = 10.0
 
 
-def conflicts(variant: Variant, prover: Prover) -> list[Fault]:
-    """Empty if there is a plan after all, or if nothing could be proven in time."""
+def conflicts(variant: Variant, prover: Prover, is_refuted: bool) -> list[Fault]:
+    """Empty if it has a plan, or if nothing is proven in time. `is_refuted` says that it is known to have none."""
     lowered, notes, given_up = variant.without_chances, list[Fault](), list[Cause]()
     for _ in range(_MOST_CONFLICTS):
         answer, excerpt = settle(without_costs(without_causes(lowered, given_up).problem), prover.share(0.5))
         if answer.x is not None and variant.base.chances and not given_up:
-            return _of_chances(variant, prover)
+            return _of_chances(variant, prover, is_refuted)
         if answer.status is not Status.INFEASIBLE:
             break
         conflict = shrink(excerpt, removable_bounds(lowered), prover.share(0.7))
@@ -49,13 +49,15 @@ def conflicts(variant: Variant, prover: Prover) -> list[Fault]:
     return notes
 
 
-def _of_chances(variant: Variant, prover: Prover) -> list[Fault]:
+def _of_chances(variant: Variant, prover: Prover, is_refuted: bool) -> list[Fault]:
     lowered = variant.lowered
     answer, excerpt = settle(without_costs(lowered.problem), prover.share(0.2))
-    notes = unmet_chances(variant, prover.share(0.8)) if answer.x is None else []
+    notes = unmet_chances(variant, prover.share(0.8)) if is_refuted or answer.status is Status.INFEASIBLE else []
     if answer.status is Status.INFEASIBLE:
         conflict = shrink(excerpt, removable_bounds(lowered), prover.within(_SECONDS_FOR_EXTRAS))
-        notes += describe(lowered, _causes(lowered, conflict)) if conflict.is_minimal else []
+        headings = {chance.span for chance in lowered.chances}
+        causes = [cause for cause in _causes(lowered, conflict) if cause.origin.span not in headings]
+        notes += describe(lowered, causes) if conflict.is_minimal else []
     return notes
 
 
@@ -71,7 +73,10 @@ def _causes(lowered: Lowered, conflict: Conflict) -> list[Cause]:
     for side, columns in (("lower", conflict.lower), ("upper", conflict.upper)):
         columns = columns[:_MOST_ROWS_DESCRIBED]
         causes += bound_causes(lowered, excerpt.columns[columns], excerpt.column_scenarios[columns], side)
-    return causes
+    # An instance may take part with no rule of its own, as when it fails.
+    named, rows = {cause.instance for cause in causes}, conflict.definitions[:_MOST_ROWS_DESCRIBED]
+    defined = row_causes(lowered, excerpt.rows[rows], excerpt.row_scenarios[rows]) if conflict.is_minimal else []
+    return causes + [cause for cause in defined if cause.instance.component.name and cause.instance not in named]
 
 
 def _described(lowered: Lowered, conflict: Conflict, causes: list[Cause]) -> list[Fault]:

@@ -56,7 +56,8 @@ def rule_of(cause: Cause) -> str:
     others = ", ".join(axis.labels[axis.index[cause.point]] for axis in axes)
     if cause.side:
         return f"{cause.name.lstrip('_')}{f' for {others}' if others else ''} has its {cause.side} limit"
-    wording = origin.doc or ("" if origin.span.source.is_library else " ".join(origin.span.text.split("{")[0].split()))
+    written = "".join(f"when {flag.span.text}: " for flag in cause.flags) + origin.span.text.split("{")[0]
+    wording = origin.doc.removesuffix(".") or ("" if origin.span.source.is_library else " ".join(written.split()))
     name = " ".join(filter(None, ["" if cause.name.startswith("row_at_line_") else cause.name, others]))
     return f"{wording} ({name})" if wording and name else wording or name
 
@@ -129,7 +130,7 @@ def _joint(notes: list[_Note]) -> Fault:
 
 
 def _go_betweens(lowered: Lowered, involved: set[Instance], links: list[Contribution]) -> list[Fault]:
-    """Instances with no variables or rules of their own, which only pass one's variables into another's rows."""
+    """Instances with no variables of their own, which only pass others' variables into a row of the conflict."""
     dataset, found = lowered.dataset, {}
     for link in links:
         component = link.scope.component
@@ -137,7 +138,8 @@ def _go_betweens(lowered: Lowered, involved: set[Instance], links: list[Contribu
             continue
         for instance in set(dataset.of_type(component)) - involved:
             ends = [value for value in instance.values.values() if isinstance(value, Instance)]
-            if ends and involved.issuperset(ends):
+            targets = [datum.value for datum in data_behind(link.port.parts, instance, dataset)]
+            if any(end in targets and end in involved for end in ends):
                 data = [d for d in data_behind([link.port, link.value], instance, dataset) if d.matters]
                 problem = f"{instance}: it links {listing(end.name for end in ends)}"
                 found[instance.number] = Fault(

@@ -22,7 +22,8 @@ _STRETCHES_OF_TIME = 8
 class Conflict:
     """Rows, lower bounds and upper bounds of the excerpt that cannot all hold.
 
-    It takes for granted the compiler's own definitions, integrality, and the bounds that were not offered for removal.
+    It takes for granted integrality and the bounds that were not offered for removal, and needs `definitions`, which
+    are rows of the compiler's own making.
     `is_minimal` says that each member was also shown to be needed.
     """
 
@@ -30,6 +31,7 @@ class Conflict:
     rows: Ints
     lower: Ints
     upper: Ints
+    definitions: Ints
     is_minimal: bool
 
 
@@ -71,13 +73,16 @@ def shrink(excerpt: Excerpt, removable: tuple[Mask, Mask], prover: Prover) -> Co
         search.delete(kept, candidates, [columns.group, columns.point])
         search.delete(kept, candidates, [np.arange(len(bound))])
         found.append(np.flatnonzero(kept & candidates))
-    return Conflict(excerpt, np.flatnonzero(search.rows & named), found[0], found[1], search.is_minimal)
+    is_minimal, defining = search.is_minimal, search.closure(search.rows)[0] & ~named
+    search.delete(search.definitions, defining, [at.group, at.point])
+    definitions = np.flatnonzero(search.closure(search.rows)[0] & ~named)
+    return Conflict(excerpt, np.flatnonzero(search.rows & named), found[0], found[1], definitions, is_minimal)
 
 
 class _Deletion:
     def __init__(self, excerpt: Excerpt, source_map: SourceMap, prover: Prover):
         self.model, self.prover, self.is_minimal = excerpt.model, prover, True
-        self.rows = np.ones(len(excerpt.rows), dtype=bool)
+        self.rows, self.definitions = (np.ones(len(excerpt.rows), dtype=bool) for _ in range(2))
         self.lower, self.upper = (np.ones(len(excerpt.columns), dtype=bool) for _ in range(2))
         self._defines = _definitions(excerpt, source_map)
         self.is_definition = np.diff(self._defines.indptr) > 0
@@ -95,7 +100,7 @@ class _Deletion:
             for curve in reversed(self.model.curves):
                 needed = columns[curve.result]
                 columns[curve.argument[needed]] = columns[curve.other[needed]] = True
-            if not (more := (self._defines @ columns) & ~rows).any():
+            if not (more := (self._defines @ columns) & self.definitions & ~rows).any():
                 return rows, columns
             rows = rows | more
 

@@ -209,3 +209,15 @@ def test_too_little_water_for_the_end_volume():
     )
     assert all(word in conflict for word in ("HydroPlant dam", "volume_end = 5 hm3", "inflow = 10 m3/s"))
     assert f"volume_end needs {5 - 1 - 10 * 2 * 86400 / 1e6:g} hm3 less" in mends
+
+
+def test_a_failure_that_cannot_be_prevented_names_its_condition_and_no_other():
+    wear = "preventive_duration = 1 d; preventive_cost = 1 USD; corrective_duration = 1 d; corrective_cost = 2 USD"
+    conflict, _ = explained(
+        "use power, failure\n" + horizon(2, "1 d") + "scenarios { count = all }\nBus b { load = 5 MW }\nBus far {}\n"
+        "Generator g { bus = b; p_max = 9 MW }\nGenerator h { bus = far; p_max = 9 MW }\n"
+        f"Condition frail {{ asset = g; remaining_life = discrete([1, 9] d, [0.5, 0.5]); optional = true; {wear} }}\n"
+        f"Condition sound {{ asset = h; remaining_life = discrete([2, 9] d, [0.5, 0.5]); optional = true; {wear} }}"
+    )
+    assert "Condition frail" in conflict
+    assert "sound" not in conflict
