@@ -25,6 +25,8 @@ class Unit:
     currency: str = ""
 
     def __mul__(self, other: "Unit") -> "Unit":
+        if (other is ONE or self is ONE) and not (self.offset or other.offset):
+            return self if other is ONE else other
         dimension = tuple(a + b for a, b in zip(self.dimension, other.dimension, strict=True))
         if abs(math.log10(self.factor * other.factor)) > _MOST_DIGITS:
             raise InputError("the unit of this is too large or too small", "use fewer factors")

@@ -66,6 +66,7 @@ FUNCTIONS = {
     "weibull(shape, scale)": "A life whose rate of failure rises with age if the shape is above 1.",
     "inverse_gaussian(mean, shape)": "The time at which a drifting random walk first reaches a threshold.",
     "discrete(values, probabilities)": "One of a list of values.",
+    "from_sensors(...)": "A remaining life, estimated from a sensor's readings.",
     "sum(x for ...)": "The sum over instances, a list, `over time` or `over period`.",
     "mean(x for ...)": "The plain average over instances, a list, `over time` or `over period`.",
     "min(a, b)": "The least of its arguments, or over instances, time or scenarios.",

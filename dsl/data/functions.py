@@ -100,7 +100,11 @@ def _column(call: Call) -> Value:
     if context.table is None:
         repair = 'for a series, write read("file", "column")'
         raise InputError('column(...) belongs in a statement Type from "file"', repair)
-    return Cell(context.table.column(context.text(call.arguments(["name"])["name"])), context.row)
+    # This runs for every row, so the usual form skips the general matching of arguments.
+    node = call.node
+    is_usual = len(node.arguments) == 1 and not (node.options or node.clauses or node.over)
+    name = context.evaluate(node.arguments[0]) if is_usual else call.arguments(["name"])["name"]
+    return Cell(context.table.column(context.text(name)), context.row)
 
 
 def _known_numbers(call: Call, name: str, quantity: Quantity) -> Floats:

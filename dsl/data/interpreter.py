@@ -42,7 +42,7 @@ class Parameters(Protocol):
     def call(self, context: "Interpreter", node: n.Call) -> Value: ...
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Interpreter:
     """`span` is the setting at hand, `target` the parameter that it gives, and `row` the row of `table`, if any."""
 
@@ -58,20 +58,30 @@ class Interpreter:
         return self.parameters.registry
 
     def evaluate(self, node: n.Expression) -> Value:
+        literals = self.parameters.registry.literals
+        if id(node) in literals:
+            return literals[id(node)]
         try:
-            return self._evaluate(node)
+            value = self._evaluate(node)
         except InputError as error:
             error.span = error.span or node.span
             raise
+        if node.is_literal:
+            literals[id(node)] = value
+        return value
 
     def _evaluate(self, node: n.Expression) -> Value:
         match node:
-            case n.Number():
-                return Quantity(node.value)
-            case n.WithUnit():
-                return self._with_unit(self.evaluate(node.value), node.unit)
             case n.Name():
                 return Word(node.text, node.span)
+            case n.Call():
+                return self.parameters.call(self, node)
+            case n.WithUnit():
+                return self._with_unit(self.evaluate(node.value), node.unit)
+            case n.Unary() | n.Chain() | n.Comparison() | n.Membership() | n.Choice():
+                return operators.operate(self, node)
+            case n.Number():
+                return Quantity(node.value)
             case n.Text() | n.Date() | n.Truth():
                 return node.value
             case n.Nothing():
@@ -82,8 +92,6 @@ class Interpreter:
                 return Mapping(tuple((self.evaluate(key), self.evaluate(value)) for key, value in node.entries))
             case n.Attribute():
                 return self._attribute(node)
-            case n.Call():
-                return self.parameters.call(self, node)
             case n.Impossible():
                 raise InputError(node.problem, node.repair)
             case n.IsA():
@@ -91,8 +99,6 @@ class Interpreter:
                 return any(
                     kind in self.reference(i, None).component.lineage for i in self.items(self.evaluate(node.item))
                 )
-            case n.Unary() | n.Chain() | n.Comparison() | n.Membership() | n.Choice():
-                return operators.operate(self, node)
         raise InputError("a setting cannot use [ ] after a name", "write the value out")
 
     def holds(self, node: n.Expression) -> bool:
@@ -178,16 +184,16 @@ class Interpreter:
 
     def text(self, value: Value) -> str:
         match value:
-            case Cell() if value.column.is_empty(value.row):
-                raise EmptyCell(value)
+            case str():
+                return value
             case Cell():
+                if value.column.is_empty(value.row):
+                    raise EmptyCell(value)
                 return value.column.text(value.row)
             case Word():
                 return value.text
             case Instance():
                 return value.name
-            case str():
-                return value
             case Quantity(magnitude=float(number)) if value.unit == ONE:
                 return f"{number:.15g}"
         raise InputError(f"expected a name or a text, but this is {sort_of(value)}", "put text in double quotes")
@@ -240,7 +246,7 @@ class Interpreter:
 
     def _with_unit(self, value: Value, written: n.Name) -> Quantity:
         unit, quantity = self.registry.units.read(written.text, written.span), self.quantity(value)
-        if quantity.unit == ONE:
+        if quantity.unit is ONE or quantity.unit == ONE:
             return Quantity.of(quantity.magnitude, unit)
         if replace(quantity.unit, text="") != replace(unit, text=""):
             problem = f"this is already in {spell(quantity.unit)}, but is followed by {written.text}"

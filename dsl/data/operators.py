@@ -1,5 +1,6 @@
 """Arithmetic, comparison and logic in settings. On a series they work step by step."""
 
+import operator
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from functools import partial
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     from .interpreter import Interpreter
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
-_TESTS = _ORDER | {"==": np.equal, "!=": np.not_equal}
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_TESTS = _ORDER | {"==": operator.eq, "!=": operator.ne}
 # 0.1 GW equals 100 MW, whatever rounding the conversion brought.
 _TIE = 1e-12
 _LONGEST_SHIFT = 1000 * 365 * 24
@@ -75,7 +76,8 @@ def _logic(word: str, truths: Iterable[Magnitude]) -> Value:
     for part in truths:
         if part == settled:
             return bool(settled)
-        result = combine(np.maximum if settled else np.minimum, result, part)
+        if not isinstance(part, float):
+            result = combine(np.maximum if settled else np.minimum, result, part)
     return as_value(result)
 
 
@@ -103,6 +105,8 @@ def _shown(unit: Unit) -> str:
 
 def together(context: "Interpreter", operation: Callable[[Any, Any], Any], a: Magnitude, b: Magnitude) -> Magnitude:
     """The operation on two magnitudes, once a list among them is laid on the horizon that the other is on."""
+    if isinstance(a, float) and isinstance(b, float):
+        return float(operation(a, b))
     return combine(operation, _beside(context, a, b), _beside(context, b, a))
 
 
@@ -164,9 +168,9 @@ def _compare(context: "Interpreter", written: Value, sign: str, other: Value) ->
     return together(context, partial(_test, _TESTS[sign]), *_as_numbers(context, left, right))
 
 
-def _test(holds: np.ufunc, a: Any, b: Any) -> Any:
+def _test(holds: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
     gap = a - b
-    return holds(gap * (np.abs(gap) > _TIE * np.maximum(np.abs(a), np.abs(b))), 0).astype(float)
+    return holds(gap * (abs(gap) > _TIE * (abs(a) + abs(b))), 0) * 1.0
 
 
 def _is_blank(value: Value) -> bool:

@@ -13,10 +13,8 @@ from .registry import Registry
 from .tables import Table
 from .values import EmptyCell, Instance, Records, Value
 
-_LITERALS = (n.Number, n.Truth, n.Nothing, n.Text)
 
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Given:
     """A value as a statement gives it: an expression, perhaps on a row of a table, or a value ready made."""
 
@@ -35,6 +33,7 @@ class Parameters:
         self._empty_cells: dict[tuple[Instance, Member], DataPlace | None] = {}
         self._open: dict[tuple[Instance, Member], None] = {}
         self._literal_defaults: dict[Member, Value] = {}
+        self._fields: dict[Member, Field] = {}
         self._defaults: dict[tuple[Instance, Member], Value] = {}
         self._faults: dict[tuple[Fault, Member], list[Instance]] = {}
         self._missing: dict[tuple[Span, DataPlace | None, Member], list[Instance]] = {}
@@ -69,7 +68,7 @@ class Parameters:
             if not (found := self._define(instance, member, Given(node, node.span))):
                 raise AlreadyReported
             self._defaults[instance, member] = found[0]
-            if _is_literal(node):
+            if node.is_literal:
                 self._literal_defaults[member] = found[0]
         return self._defaults[instance, member]
 
@@ -103,14 +102,16 @@ class Parameters:
         return []
 
     def _coerced(self, context: Interpreter, member: Member, given: Given) -> Value:
-        node, wanted = given.value, Field(member.name, member.type, member.grain)
+        if member not in self._fields:
+            self._fields[member] = Field(member.name, member.type, member.grain)
+        node, wanted = given.value, self._fields[member]
         value = context.evaluate(node) if isinstance(node, n.Expression) else node
         if member.type.kind is Kind.TABLE:
             return coerce_records(context, value, wanted)
         if not isinstance(node, n.Expression):
             return coerce(context, value, wanted)
         found, default = coerce(context, value, wanted, node.span.excerpt()), member.node.value
-        if found is None and default and _is_literal(default) and not isinstance(default, n.Nothing):
+        if found is None and default and default.is_literal and not isinstance(default, n.Nothing):
             problem = f"{member.name} needs a value, but {node.span.excerpt()} gives none"
             raise InputError(problem, f"give one, or leave it out for {default.span.text}")
         return found
@@ -158,9 +159,3 @@ def _how_to_give(instance: Instance, member: Member) -> str:
     if not instance.name:
         return "add = and a value to its declaration"
     return f"add a column {member.name}, or give it with set" if instance.row else f"add {member.name} = ..."
-
-
-def _is_literal(node: n.Expression) -> bool:
-    if isinstance(node, n.WithUnit):
-        return _is_literal(node.value)
-    return isinstance(node, _LITERALS) or node in (n.ListOf(node.span, ()), n.MapOf(node.span, ()))

@@ -39,6 +39,8 @@ class Registry:
         # What a fault has kept from being made: a reference to it is not a fault of its own.
         self.incomplete: set[Component] = set()
         self.lost_names: set[str] = set()
+        # The values of literals, by the id of their node, so that a table's rows do not each work them out.
+        self.literals: dict[int, Value] = {}
         self._searched: set[str] = set()
         self._locations: dict[tuple[str, Path | None], Location] = {}
         self._labelled_by = ""

@@ -134,10 +134,6 @@ class Instance:
     amended: dict[Member, Span] = field(default_factory=dict, repr=False)
     faulty: set[Member] = field(default_factory=set, repr=False)
 
-    @property
-    def is_faulty(self) -> bool:
-        return bool(self.faulty)
-
     def __str__(self) -> str:
         return f"{self.component.name} {self.name}" if self.component.name else "the study"
 

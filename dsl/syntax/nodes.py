@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 
 from ..faults import Span
 
@@ -13,7 +14,12 @@ class Node:
 
 @dataclass(frozen=True)
 class Expression(Node):
-    pass
+    @cached_property
+    def is_literal(self) -> bool:
+        """Whether its value is the same wherever it stands."""
+        if isinstance(self, WithUnit | ListOf):
+            return all(part.is_literal for part in (self.items if isinstance(self, ListOf) else [self.value]))
+        return not self.entries if isinstance(self, MapOf) else isinstance(self, Number | Text | Date | Truth | Nothing)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from msched.dsl.checking.calls import AGGREGATES, USAGE
 from msched.dsl.checking.outline import SECTIONS
 from msched.dsl.data.functions import FUNCTIONS
 from msched.dsl.faults import Source
+from msched.stdlib import LIBRARIES
 
 STUDY = """use power, maintenance
 Bus town {}  # The only bus.
@@ -85,5 +86,6 @@ def test_a_file_of_components_needs_no_horizon():
 
 
 def test_the_glossary_has_every_function_and_setting():
-    assert {use.partition("(")[0] for use in glossary.FUNCTIONS} == {*USAGE, *AGGREGATES, *FUNCTIONS, "interpolate"}
+    functions = {*USAGE, *AGGREGATES, *FUNCTIONS, *LIBRARIES.functions(), "interpolate"}
+    assert {use.partition("(")[0] for use in glossary.FUNCTIONS} == functions
     assert set(glossary.SETTINGS) == {name for names in SECTIONS.values() for name in names}
