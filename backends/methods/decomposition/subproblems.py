@@ -50,6 +50,8 @@ class Subproblems:
         block = self.blocks[number]
         lower, upper = block.template.lower[block.own :], block.template.upper[block.own :]
         session = self._session(number, 0, lower)
+        # Fixed links presolve well, and give the harder problem a basis to start from.
+        session.solve(request)
         session.set_bounds(block.link_columns, lower, upper)
         return refine(session, block.template.relaxed(), replace(request, gap=_CURVE_GAP)).bound
 
