@@ -64,6 +64,8 @@ def _explore(search: Search, tree: Tree) -> None:
     columns, (scenarios, weights) = layout.position_in_first_scenario[decisions], _distinct_scenarios(layout)
     excluded, priced = np.empty((0, len(decisions))), math.inf
     make = partial(_Scenarios, replace(problem, source_map=None, guards=()), decisions, search.solver)
+    search.raise_bound(tree.relax(()).bound)
+    tree.dive(())
     with open_executor(make, search) as executor:
         while not search.is_done:
             jobs = [Job(_Scenarios.best_plan, (scenario, excluded, search.settings.gap / 2)) for scenario in scenarios]

@@ -192,7 +192,8 @@ class _HighsSession(Session):
 
 def _run_watched(run: Callable[[], object], request: Request, latest: Callable[[], Answer]) -> bool:
     """Runs in a thread, so that this one can hear Ctrl-C and report progress. False if the run would not stop."""
-    worker = threading.Thread(target=run, daemon=True)
+    # Not a daemon: an interpreter that exits under a running solver aborts.
+    worker = threading.Thread(target=run)
     worker.start()
     patience = math.inf
     while worker.is_alive() and monotonic() < patience:

@@ -33,7 +33,7 @@ def of(result, name, which):
 def test_rivers_join_and_spill_can_go_elsewhere():
     result = run(
         1,
-        plant("east", "inflow = 130 m3/s; downstream = low; spill_to = side"),
+        plant("east", "inflow = 130 m3/s; spill_max = 30 m3/s; downstream = low; spill_to = side"),
         plant("west", "inflow = 40 m3/s; flow_max = 25 m3/s; downstream = side; spill_to = none"),
         plant("side", "downstream = low"),
         plant("low"),

@@ -72,7 +72,7 @@ def test_a_study_gets_the_life_that_is_left_when_its_horizon_starts():
 def test_a_signal_past_its_threshold_fails_at_once_with_a_warning():
     result = solve(study().split("chance")[0], readings([80, 101]))
     assert result.costs["Condition.corrective"] == 1
-    assert "past its threshold" in result.warnings[0]["message"]
+    assert "past its threshold" in result.warnings[-1]["message"]
 
 
 def test_a_signal_that_is_not_rising_is_unlikely_to_fail_and_warned_of():

@@ -66,7 +66,7 @@ def test_cvar_cannot_be_maximised():
 
 @pytest.mark.parametrize(
     ("more", "blocks", "subproblems"),
-    [("", 3, 4 + 4 + 3), ("set Generator.cheap { ramp = 5 MW/h }", 1, 4)],
+    [("", 3, 4 + 4 + 3), ("Battery b { bus = town; p_max = 5 MW; level_max = 9 MWh }", 1, 4)],
 )
 def test_the_structure_splits_where_no_row_links_and_merges_like_scenarios(more, blocks, subproblems):
     structure = msched.compile_text(STUDY + more, DATA).summary()["structure"]
