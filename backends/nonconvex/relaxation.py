@@ -86,6 +86,8 @@ class Relaxation:
         shares = widths / np.maximum(whole, 1e-12) * (widths > _NARROWEST * (1 + np.abs(points[terms])))
         axis = np.where(self.terms.is_product[terms], shares.argmax(axis=1), 0)
         low, high, at = pieces.low[held, axis], pieces.high[held, axis], points[terms, axis]
+        # A product gains only in proportion to the width that is cut off.
+        at = np.where(self.terms.is_product[terms], np.clip(at, 0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high), at)
         if exact is not None:
             near = np.abs(exact[terms, axis] - at) < 0.5 * np.minimum(at - low, high - at)
             at = np.where(near, exact[terms, axis], at)

@@ -59,7 +59,7 @@ def with_tight_switches(model: FlatModel, solver: Solver, request: Request) -> F
 
 
 def _is_open(model: FlatModel) -> Mask:
-    return model.upper - model.lower > 1e-3 * (1 + np.minimum(np.abs(model.lower), np.abs(model.upper)))
+    return model.upper - model.lower > 1e-3 * (1 + np.abs(np.clip(0, model.lower, model.upper)))
 
 
 def _extremes(model: FlatModel, solver: Solver, request: Request, chosen: Mask) -> tuple[Ints, Floats, Floats]:
