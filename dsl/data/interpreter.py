@@ -7,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ..checking.model import Component, Kind, Member
+from ..checking.model import Component, Member
 from ..checking.outline import find_component
 from ..faults import InputError, Span, suggest, with_article
 from ..grain import Grain
 from ..syntax import nodes as n
 from ..units import HOUR, ONE, describe, is_unit, spell
 from . import operators
+from .attributes import evaluate_attribute
 from .registry import Registry
 from .tables import Table
 from .values import (
@@ -31,7 +32,9 @@ from .values import (
     sort_of,
 )
 
-_NUMBER_AND_UNIT = re.compile(r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*([^\s\d.,'\u2019eE].*|EUR.*)")
+_NUMBER_AND_UNIT = re.compile(
+    r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)[\s\xa0\u202f]*([^\s\d.,'\u2019\xa0\u202f\u2009eE].*|EUR.*)", re.ASCII
+)
 
 
 class Parameters(Protocol):
@@ -91,7 +94,7 @@ class Interpreter:
             case n.MapOf():
                 return Mapping(tuple((self.evaluate(key), self.evaluate(value)) for key, value in node.entries))
             case n.Attribute():
-                return self._attribute(node)
+                return evaluate_attribute(self, node)
             case n.Impossible():
                 raise InputError(node.problem, node.repair)
             case n.IsA():
@@ -252,38 +255,3 @@ class Interpreter:
             problem = f"this is already in {spell(quantity.unit)}, but is followed by {written.text}"
             raise InputError(problem, f"remove {written.text}; units are converted", written.span, place_of(value))
         return quantity
-
-    def _attribute(self, node: n.Attribute) -> Value:
-        owner, name = self.evaluate(node.owner), node.name
-        if isinstance(owner, Word) and not self._is_reference(owner.text):
-            if owner.text == "horizon":
-                return self._of_horizon(name)
-            if kind := self.registry.model.components.seen_from(node.span).get(owner.text):
-                return self.registry.find(name.text, kind, name.span)
-            if name.text in ("csv", "xlsx", "parquet", "nc", "txt"):
-                raise InputError(
-                    f"{node.span.text} is not a value", f'put the name of a file in quotes: "{node.span.text}"'
-                )
-            having = [i for i in self.registry.named(owner.text, None) if self.parameter(i, name.text)]
-            owner = having[0] if len(having) == 1 else self.reference(owner, None)
-        if len(items := self.items(owner)) != 1:
-            raise InputError(f"{node.owner.span.excerpt()} is not one instance", "name the instance", node.owner.span)
-        instance = self.reference(items[0], None)
-        if member := self.parameter(instance, name.text):
-            return self.parameters.value(instance, member)
-        if name.text == "name":
-            return instance.name
-        repair = suggest(name.text, instance.component.parameters_seen_from(node.span))
-        raise InputError(f"{instance} has no parameter {name.text}", repair, name.span)
-
-    def _is_reference(self, name: str) -> bool:
-        member = self.parameter(self.instance, name)
-        return member is not None and member.type.kind in (Kind.INSTANCE, Kind.TABLE)
-
-    def _of_horizon(self, name: n.Name) -> Value:
-        horizon = self.registry.horizon
-        if name.text == "length":
-            return Quantity(float(horizon.lengths(Grain.FIXED)[0]), HOUR)
-        if name.text not in ("start", "end"):
-            raise InputError(f"a setting cannot use horizon.{name.text}", "write start, end or length", name.span)
-        return horizon.moment(horizon.step_edges[0 if name.text == "start" else -1])

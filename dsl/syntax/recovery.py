@@ -5,6 +5,7 @@ import re
 CLOSER = {"(": ")", "[": "]", "{": "}"}
 # What a line ends with when its statement goes on in the next.
 DANGLING = re.compile(r"(?:[-+*/^,:=<>]|\b(?:and|or|not|if|else|in|where))$")
+_BLOCK_GOES_ON = re.compile(r".*\n(?:[ \t]*(?:#.*)?\n){0,9}[ \t]*(?:\w+[ \t]*=|\})")
 _PIECES = re.compile(r'"[^"\n]*"|#[^\n]*|[][(){}\n]')
 
 
@@ -47,7 +48,7 @@ def _stands_alone(text: str, start: int, code: str) -> bool:
     if any(text[opened] != "{" for opened in open_brackets(text, start)):
         return False
     if re.match(r"\s*\w+\s+[\w\"]+\s*\{.*[=;]", code) and not open_brackets(text, start):
-        return not re.match(r".*\n(\s*(#.*)?\n){0,9}\s*(\w+\s*=|\})", text[start:])
+        return not _BLOCK_GOES_ON.match(text, start)
     return sum((piece in CLOSER) - (piece in CLOSER.values()) for piece in _PIECES.findall(code)) == 0
 
 

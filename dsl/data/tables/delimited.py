@@ -15,10 +15,13 @@ from .options import ReadOptions
 _SEPARATORS = "\t;|,"
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _NUMBER_WITH_COMMAS = re.compile(r"\s*[-+]?\d[\d. \xa0\u202f']*(?:,\d+)+(?:\.\d+)?(?:[eE][-+]?\d+)?\s*%?\s*")
 
 
 def read_delimited(text: str, name: str, options: ReadOptions, warn: Warn) -> Grid:
+    if text.lstrip().startswith("```"):
+        text = _FENCE.sub("", text)
     declared = _DECLARATION.match(text)
     if declared:
         text = text[declared.end() - 1 :]

@@ -91,9 +91,12 @@ def head_columns(
 def _is_row_of_units(columns: Sequence[Row]) -> bool:
     """Units above numbers, and nothing elsewhere that could be a name or a value."""
     tops = [(show(column[0]).strip("[]()"), is_number(show(column[1]))) for column in columns]
-    units = [top for top, is_over_number in tops if is_over_number and top not in ("", "-")]
+    marks = [top for top, is_over_number in tops if is_over_number and top]
+    units = [mark for mark in marks if mark not in ("-", "$", "€", "£")]
     others = [top for top, is_over_number in tops if not is_over_number]
-    return bool(units) and all(map(is_unit, units)) and all(map(_NO_UNIT.fullmatch, others))
+    # Dashes alone could be missing values, unless the row also lacks its name or label.
+    is_marked = bool(units) or (bool(marks) and tops[0] == ("", False))
+    return is_marked and all(map(is_unit, units)) and all(map(_NO_UNIT.fullmatch, others))
 
 
 def _with_unit(title: str, unit: str) -> str:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+# The full-width digits and signs of East Asian keyboards.
+_TIDY |= {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-%"}
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:

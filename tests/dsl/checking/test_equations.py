@@ -203,3 +203,14 @@ def test_a_wrong_equation_gives_one_fault_on_its_line(statement, words):
     (fault,) = errors(HEAD + statement)
     assert fault["line"] == HEAD.count("\n") + 1
     assert words in fault["message"]
+
+
+def test_a_warning_on_variables_is_tested_on_the_plan():
+    text = HEAD + 'var y in 0 .. TOP; warn y <= 2, "y is {y}"; maximize y'
+    assert [[w["message"] for w in solve(text.replace("TOP", top)).warnings] for top in "23"] == [[], ["y is 3"]]
+
+
+def test_the_first_link_of_each_connected_group():
+    text = "component Link { ref from: Node; ref to: Node; output first = 1 * first_link(from, to) }\n"
+    text += "Node d { size = 0 MW }; Link ab { from = a; to = b }; Link cd { from = c; to = d }\n"
+    assert solve(HEAD + text + "Link ba { from = b; to = a }")["Link.first"].values.tolist() == [1, 1, 0]

@@ -168,3 +168,18 @@ def test_solver_settings():
     text = GRID + "solve { solver = highs; method = integer-l-shaped; gap = 1 %; time_limit = 2 min; workers = 2 }"
     found = {name: value for name, (value, _) in Bound(text).dataset.solve_settings.items()}
     assert found == {"solver": "highs", "method": "integer-l-shaped", "gap": 0.01, "time_limit": 120, "workers": 2}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "```csv\nname,load [MW]\nport,1200.5\n```\n",
+        "name,load [MW]\n,-\nport,1200.5\n",
+        "name,load [MW]\nport,\uff11\uff12\uff10\uff10\uff0e\uff15\n",
+        "name,load [MW]\nport,1\xa0200.5\n",
+        "name,load\nport,1.2005\xa0GW\n",
+    ],
+)
+def test_a_table_as_it_was_pasted_or_typed(table):
+    bound = Bound(GRID + 'Bus from "b.csv"', {"b.csv": table})
+    assert (bound.names("Bus"), bound["Bus.port.load"]) == (["town", "port"], pytest.approx(1200.5))

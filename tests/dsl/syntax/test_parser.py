@@ -75,6 +75,7 @@ def test_nodes_keep_their_place():
         ("Bus a { x = 1\nBus b { x = 1,5 }", [1, 2]),
         ("Bus a {\n  x = [1, 2\n  y = 3\n}", [2]),
         ("Bus a {\n  x = (1 +\n  * 2)\n}", [3]),
+        ("Bus a { x = }" + "\n" * 500 + "Bus b {}", [1]),
         ("Bus a b {\n  x = 1\n}", [1]),
         ('Bus a { x = "open }\nBus b {}', [1]),
         ("let x = a +\n  * b +\n  c\nlet y = 1", [2]),
