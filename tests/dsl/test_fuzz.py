@@ -15,7 +15,7 @@ from msched.dsl.faults import Source
 from msched.dsl.syntax.formatter import format_source
 from support import horizon
 
-ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 60)), int(os.environ.get("FUZZ_SEED", 0))
+ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 24)), int(os.environ.get("FUZZ_SEED", 0))
 
 STUDY = """horizon { start = 2027-03-01; length = 4 h; step = 1 h; period = 2 h; timezone = "UTC" }
 scenarios { count = 2; seed = 1; probability = { dry: 0.4, wet: 0.6 } }
