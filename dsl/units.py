@@ -150,6 +150,8 @@ def _symbol(symbol: str, whole: str) -> Unit:
         raise InputError(f"{symbol} has no fixed length, so only the horizon can use it", "give it in d or week")
     if symbol in ("$", "€", "£"):
         raise InputError(f"{symbol} is not a unit", "write the currency's ISO code, such as USD, EUR or GBP")
+    if symbol.lower() in ("ohm", "ohms"):
+        raise InputError(f"{symbol} is not a unit", "give an impedance per unit, as a plain number")
     if symbol == "MBtu":
         raise InputError("MBtu means a thousand Btu to some and a million to others", "write MMBtu or Btu")
     is_late_in_product = symbol != whole and len(symbol) > 3 and whole.endswith(symbol)

@@ -23,11 +23,17 @@ class UnitReader:
         return unit
 
     def report_other_currencies(self, log: FaultLog) -> None:
+        """If another is written as often as the usual one, either could be the slip, so both are reported."""
         usual = self.currency
-        for code in self._uses.keys() - {usual}:
-            problem = f"this is in {code}, but {self._first(usual).file_and_line} is in {usual}"
-            for span, data in self._uses[code].items():
-                log.error(problem, "a study uses one currency: convert one of them", span, data)
+        for code in sorted(self._uses.keys() - {usual}):
+            self._report(log, code, usual)
+            if len(self._uses[code]) == len(self._uses[usual]):
+                self._report(log, usual, code)
+
+    def _report(self, log: FaultLog, code: str, other: str) -> None:
+        problem = f"this is in {code}, but {self._first(other).file_and_line} is in {other}"
+        for span, data in self._uses[code].items():
+            log.error(problem, "a study uses one currency: convert one of them", span, data)
 
     def _first(self, code: str) -> Span:
         return min(self._uses[code], key=lambda span: span.start)

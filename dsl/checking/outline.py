@@ -80,11 +80,15 @@ class Outline:
         return component
 
     def _inherit(self, node: n.Component, component: Component) -> None:
-        if node.base:
-            base = find_component(self.model, node.base)
-            if component in base.lineage:
-                raise InputError(f"{component.name} is its own base", "remove the circle", node.base.span)
+        if node.base is None:
+            return
+        # A misspelt base is taken as the one meant, so that what it would bring is not reported as missing.
+        known = self.model.components.seen_from(node.span)
+        base = known.get(node.base.text) or known.get(nearest(node.base.text, known.keys() - {component.name}) or "")
+        if base and component not in base.lineage:
             component.base = base
+        if find_component(self.model, node.base) is not component.base:
+            raise InputError(f"{component.name} is its own base", "remove the circle", node.base.span)
 
     def _place_top(self, node: n.Statement) -> None:
         if isinstance(node, n.Extension):

@@ -86,6 +86,8 @@ class Parameters:
     def compute(self, instance: Instance, member: Member, given: Given) -> list[Value]:
         """The value in a list, which is empty after a fault or for an empty cell."""
         try:
+            if member in self.registry.model.broken:
+                raise AlreadyReported
             return [
                 self._coerced(Interpreter(self, instance, given.span, member, given.table, given.row), member, given)
             ]

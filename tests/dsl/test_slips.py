@@ -125,6 +125,8 @@ SLIPS = [
     ("", "constraint c: coal.p < 3 MW", "coal.p < 3 MW", ["<="]),
     ("", "cost c: coal.p * 3 USD/MWh", "coal.p * 3 USD/MWh", ["cost per time", "step"]),
     ("", "param x: MWW = 3 MW", "MWW", ["did you mean MW?"]),
+    ("", "component H { param a: MWW }; H h { a = 1 MW }; set H { a = 2 MW }", "MWW", ["did you mean MW?"]),
+    ("", "component H : Aset {}; H h {}; Task t { asset = h; duration = 1 d }", "Aset", ["did you mean Asset?"]),
     ("", "param x: MW", "param x: MW", ["needs a value for x"]),
     ("", 'import matpowr "x.m"', "matpowr", ["did you mean matpower?"]),
     ("", "Pipe p {}; Well w {}", "Pipe", ["add use gas"]),
@@ -199,3 +201,8 @@ def test_a_thousand_bad_rows_show_as_a_few():
 def test_a_fault_in_a_used_file_is_shown_there():
     (fault,) = errors(STUDY + 'use "parts/more.msched"', {"parts/more.msched": "\nBus b { load = 1 h }"})
     assert (fault["file"], fault["line"], fault["column"]) == ("parts/more.msched", 2, 16)
+
+
+def test_two_currencies_that_are_used_equally_are_both_reported():
+    found = errors(STUDY.replace("20 USD", "20 EUR").replace("; start_cost = 5 USD", ""))
+    assert [fault["line"] for fault in found] == [4, 5]
