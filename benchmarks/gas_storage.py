@@ -22,7 +22,10 @@ FILES = {
     "40": ["GasLib-40/GasLib-40.net", "GasLib-40/GasLib-40.scn"],
     "134": ["GasLib-134/GasLib-134-v2.net", "GasLib-134/Nominations-134-v2/2011-11-01.scn"],
 }
-PROFILE = [round(1 - 0.2 * math.cos(math.pi * (hour - 2) / 12) - 0.1 * math.cos(math.pi * (hour - 2) / 6), 4) for hour in range(24)]
+PROFILE = [
+    round(1 - 0.2 * math.cos(math.pi * (hour - 2) / 12) - 0.1 * math.cos(math.pi * (hour - 2) / 6), 4)
+    for hour in range(24)
+]
 OPERATION = """
 set Compressor {
   ratio_min = 1.0895; ratio_max = 1.6009; rise_min = 5 bar; rise_max = 15 bar; reversible = flow_min < 0 m3/s
@@ -58,7 +61,9 @@ def measure(program: msched.Program, solver: str, seconds: float) -> str:
     done = run(program._layout, solver, "extensive", Settings(gap=0.01, deadline=began + seconds))
     values = ((done.search.objective, ",.0f"), (done.search.bound, ",.0f"), (done.search.gap, ".2%"))
     figures = [format(value, style) if math.isfinite(value) else "" for value, style in values]
-    return " | ".join([done.verdict, *figures, f"{time.monotonic() - began:.1f}", f"{time.process_time() - worked:.1f}"])
+    return " | ".join(
+        [done.verdict, *figures, f"{time.monotonic() - began:.1f}", f"{time.process_time() - worked:.1f}"]
+    )
 
 
 def main() -> None:
@@ -73,7 +78,10 @@ def main() -> None:
         for scale in options.scales:
             program = msched.compile_text(study(network, scale))
             for solver in options.solvers:
-                print(f"| GasLib-{network} | {scale:g} | {solver} | {measure(program, solver, options.time_limit)} |", flush=True)
+                print(
+                    f"| GasLib-{network} | {scale:g} | {solver} | {measure(program, solver, options.time_limit)} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -44,14 +44,19 @@ def study() -> str:
         "Resource pipe_crews { capacity = 1 }",
         *(f"Task line{n} {{ asset = line{n}; duration = 15 h; needs = {{ line_crews: 1 }} }}" for n in LINES_OUT),
         *(f"Task pipe{n} {{ asset = pipe{n}; duration = 18 h; needs = {{ pipe_crews: 1 }} }}" for n in PIPES_OUT),
-        *(f'ScheduledWind farm{n} {{ bus = bus{n}; p_max = 60 MW; potential = read("wind.csv") MW }}' for n in WIND_BUSES),
+        *(
+            f'ScheduledWind farm{n} {{ bus = bus{n}; p_max = 60 MW; potential = read("wind.csv") MW }}'
+            for n in WIND_BUSES
+        ),
         "chance wind_use at 90 % {",
         "  for w in ScheduledWind: w.p <= w.potential",
         "  sum(w.p for w in ScheduledWind over time) >= 0.7 * sum(w.potential for w in ScheduledWind over time)",
         "}",
     ]
     for unit, junction in JUNCTION_OF_GENERATOR.items():
-        lines.append(f"FuelLink gen{unit} {{ generator = gen{unit}; node = junction{junction}; heat_rate = 180 m3/MWh }}")
+        lines.append(
+            f"FuelLink gen{unit} {{ generator = gen{unit}; node = junction{junction}; heat_rate = 180 m3/MWh }}"
+        )
         lines.append(f"set Generator.gen{unit} {{ marginal_cost = 3 USD/MWh }}")
     return "\n".join(lines)
 
@@ -61,7 +66,9 @@ def wind(samples: int) -> pd.DataFrame:
     random, steps, farms = np.random.default_rng(1), np.arange(STEPS)[:, None], len(WIND_BUSES)
     forecast = 60 * (0.55 + 0.25 * np.sin(steps / 5 + np.arange(farms) / 8))
     errors = 0.04 * random.normal(size=(samples, 1, 1)) + 0.07 * random.normal(size=(samples, STEPS, farms))
-    table = pd.DataFrame(np.clip(forecast * (1 + errors), 0, 60).reshape(-1, farms), columns=[f"farm{n}" for n in WIND_BUSES])
+    table = pd.DataFrame(
+        np.clip(forecast * (1 + errors), 0, 60).reshape(-1, farms), columns=[f"farm{n}" for n in WIND_BUSES]
+    )
     times = pd.date_range("2027-04-21", periods=STEPS, freq=f"{HOURS}h")
     return table.assign(scenario=np.repeat([f"s{n}" for n in range(samples)], STEPS), time=np.tile(times, samples))
 

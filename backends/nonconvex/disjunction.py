@@ -50,7 +50,9 @@ class Disjunction:
         lower[:, :3], upper[:, :3] = np.minimum(model.lower[originals], 0), np.maximum(model.upper[originals], 0)
         wide = replace(model, curves=()).with_columns(lower[needed], upper[needed], np.zeros(needed.sum()))
         wide.integer[new[is_later, 4]] = True
-        made = Disjunction(wide, terms, pieces, np.where(is_shared[:, None], new[:, :3], originals), new[:, 3], new[:, 4])
+        made = Disjunction(
+            wide, terms, pieces, np.where(is_shared[:, None], new[:, :3], originals), new[:, 3], new[:, 4]
+        )
         rows = [made._planes(planes), *(made._links(originals) if is_shared.any() else [])]
         return replace(made, model=wide.with_rows(stack_rows(rows)))
 

@@ -108,7 +108,10 @@ class Piecewise(_Form):
 
     def refusal(self, layout: Layout) -> str | None:
         problem = layout.problem
-        curves, widths = [c for c in problem.curves if not c.is_convex], problem.upper.greatest() - problem.lower.least()
+        curves, widths = (
+            [c for c in problem.curves if not c.is_convex],
+            problem.upper.greatest() - problem.lower.least(),
+        )
         if any(curve.kind == "product" for curve in curves):
             return "chords cannot stand for a product of two variables"
         if not all(np.isfinite(widths[curve.argument]).all() for curve in curves):

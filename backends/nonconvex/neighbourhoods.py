@@ -26,6 +26,10 @@ class Neighbourhoods:
     group: Ints
     rows: Mask
 
+    @property
+    def count(self) -> int:
+        return int(self.group.max()) + 1
+
     @staticmethod
     def of(model: FlatModel) -> "Neighbourhoods":
         matrix, width, terms = model.matrix, len(model.lower), Terms.of(model.curves)
@@ -35,7 +39,10 @@ class Neighbourhoods:
         kept, is_own = _rows_near(model, curved, whole)
         entries = kept[rows]
         joins = entries & is_own
-        ends = np.r_[width + rows[joins], terms.result, terms.result], np.r_[columns[joins], terms.argument, terms.other]
+        ends = (
+            np.r_[width + rows[joins], terms.result, terms.result],
+            np.r_[columns[joins], terms.argument, terms.other],
+        )
         piece = connected(width + len(kept), *ends)
 
         own = np.flatnonzero(curved)

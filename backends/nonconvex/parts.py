@@ -44,7 +44,10 @@ def split(model: FlatModel, batch: int = 1) -> list[Part]:
     is_free = model.lower != model.upper
     is_free[np.r_[terms.result, terms.argument, terms.other]] = True
     joins = binds[rows] & is_free[columns]
-    one, other = np.r_[width + rows[joins], terms.result, terms.result], np.r_[columns[joins], terms.argument, terms.other]
+    one, other = (
+        np.r_[width + rows[joins], terms.result, terms.result],
+        np.r_[columns[joins], terms.argument, terms.other],
+    )
     piece = connected(width + size, one, other)
     number = np.zeros(piece.max() + 1, dtype=np.int64)
     curved = np.unique(piece[terms.result])

@@ -51,9 +51,9 @@ def _arguments(terms: Terms, lower: Floats, upper: Floats) -> tuple[Ints, Floats
     least, greatest = lower[terms.result] - slack, upper[terms.result] + slack
     with np.errstate(all="ignore"):
         ends = np.array([least, greatest])
-        roots = np.where(terms.is_odd, np.sign(ends), 1) * np.where(terms.is_odd, np.abs(ends), np.maximum(ends, 0)) ** (
-            1 / terms.exponent
-        )
+        roots = np.where(terms.is_odd, np.sign(ends), 1) * np.where(
+            terms.is_odd, np.abs(ends), np.maximum(ends, 0)
+        ) ** (1 / terms.exponent)
         low, high = roots.min(axis=0), roots.max(axis=0)
         low = np.where(terms.is_odd | (lower[terms.argument] >= 0), low, -high)
         powers = ~terms.is_product

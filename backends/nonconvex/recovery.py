@@ -18,7 +18,7 @@ _BATCH = 500
 _MOST_STEPS = 60
 _STEPS_TO_IMPROVE = 25
 _MOST_SETBACKS = 3
-_ACCURACY = TOLERANCE / 50
+_ACCURACY = TOLERANCE / 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,11 @@ def linearised(model: FlatModel, terms: Terms, x: Floats) -> FlatModel:
     slope, across, intercept = terms.tangent(x[terms.argument], x[terms.other])
     scale = 1 / np.sqrt(np.maximum(np.maximum(np.abs(slope), np.abs(across)), 1))
     size = terms.size(model.lower, model.upper)
-    entries = [(rows, terms.result, scale), (rows, terms.argument, -slope * scale), (rows, terms.other, -across * scale)]
+    entries = [
+        (rows, terms.result, scale),
+        (rows, terms.argument, -slope * scale),
+        (rows, terms.other, -across * scale),
+    ]
     entries += [(rows, width + rows, -size * scale), (rows, width + count + rows, size * scale)]
     wide = model.with_columns(*np.zeros((3, 2 * count)))
     return wide.with_rows(sparse_rows(width + 2 * count, intercept * scale, intercept * scale, *entries))
@@ -79,7 +83,7 @@ class _Descent:
         enough = max(self.request.gap / 30, 1e-9) * abs(model.value(x)) + 1e-7
         toll = np.maximum(enough / max(len(inputs), 1) / self.span, 1e-6)
         best, prices, is_ending = None, np.zeros(len(x)), False
-        setbacks, least_miss, last_move = 0, math.inf, np.zeros(len(inputs))
+        setbacks, miss, least_miss, last_move = 0, math.inf, math.inf, np.zeros(len(inputs))
         for count in range(_MOST_STEPS):
             answer = self._step(x, toll)
             if is_blocked := answer.x is None:
@@ -91,24 +95,28 @@ class _Descent:
                 prices[self.terms.result] = self._prices(answer, x, is_blocked)
             point, x = x, answer.x[: len(x)]
             move, exact = (x - point)[inputs], snapped(model, x)
-            self.radius = np.where(move * last_move < 0, 0.5 * np.minimum(self.radius, np.abs(move) + np.abs(last_move)), self.radius)
+            self.radius = np.where(
+                move * last_move < 0, 0.5 * np.minimum(self.radius, np.abs(move) + np.abs(last_move)), self.radius
+            )
             last_move = np.where(np.abs(move) > 1e-9 * self.span, move, last_move)
             if tangents := missing_tangents(model, x):
                 self.linear = self.linear.with_rows(tangents)
+            last_miss, miss = miss, float(np.sum(np.abs(self.terms.excess(x)) / self.size))
             if is_blocked:
-                miss = float(np.sum(np.abs(self.terms.excess(x)) / self.size))
                 setbacks, least_miss = setbacks + (miss > 0.9 * least_miss), min(miss, least_miss)
                 if setbacks >= _MOST_SETBACKS:
                     break
                 continue
             is_still = abs(model.value(exact) - model.value(point)) <= enough
             is_ending |= (is_still and count > 0) or count >= _STEPS_TO_IMPROVE
-            if self._holds(exact, _ACCURACY if count < _MOST_STEPS - 10 else TOLERANCE / 4):
+            if self._holds(exact, _ACCURACY):
                 best = exact if best is None or model.value(exact) < model.value(best) else best
                 if is_still or is_ending:
                     break
             if is_ending:
-                toll, self.radius = np.minimum(30 * toll, 1e9), np.maximum(self.radius, 1e-3 * self.span)
+                self.radius = np.maximum(self.radius, 1e-3 * self.span)
+                # A toll far above the costs makes the linear programs hard, so it rises only while the error lingers.
+                toll = toll if miss < 0.2 * last_miss else np.minimum(10 * toll, 1e9)
         return Recovered(x if best is None else best, best is not None, prices)
 
     def _holds(self, x: Floats, tolerance: float) -> bool:

@@ -1,7 +1,6 @@
 """Closes the gap of one connected model, a round at a time."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -11,6 +10,7 @@ from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from ..solvers.protocol import Answer, Request, Solver, Status
 from ..tangents import stack_rows
+from .first_point import first_point
 from .recovery import Recovered, recover
 from .relaxation import Relaxation
 from .step_cuts import SolveStep, step_cuts
@@ -19,11 +19,11 @@ from .tightening import tightened
 _SMALLEST_GAP = 1e-9
 _TANGENT_ROUNDS = 4
 _SMALL_MODEL = 10_000
+_MANY_INTEGERS = 100
 _SHARE_REFINED = 0.9
 _MANY_TERMS = 20
 _SECONDS_TO_RECOVER = 1.0
 _GAP_WITHOUT_PLAN = 0.02
-DEBUG = os.environ.get("GASDEBUG")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,11 @@ class Refinement:
     def advance(self, request: Request) -> None:
         """Solves the relaxation, recovers a plan from its point, and refines it there."""
         self._prepare(request)
+        if not self.rounds and self.x is None and self.model.integer.sum() >= _MANY_INTEGERS:
+            self._find_first_plan(request)
+        if self.bound == math.inf or self._is_closed(request.gap, self.bound):
+            self.rounds += 1
+            return
         self.rounds, began = self.rounds + 1, monotonic()
         gap = max(self._caution * request.gap / 4, _SMALLEST_GAP)
         answer = self._solve(request, gap)
@@ -63,7 +68,6 @@ class Refinement:
         self._seconds += seconds
         self.is_unbounded = answer.status is Status.UNBOUNDED
         self.bound = min(max(self.bound, answer.bound), self.objective)
-        if DEBUG and self._solve_step is not False: print(f"{'' if self._solve_step else '      '}round {self.rounds} milp {seconds:.2f}s obj {answer.objective:.2f} bound {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)} best {self.objective:.2f}", flush=True)
         if answer.x is None or self._is_closed(request.gap, self.bound):
             self.is_exhausted = answer.status in (Status.INFEASIBLE, Status.UNBOUNDED)
             return
@@ -91,6 +95,13 @@ class Refinement:
                 return
             self.bound, is_far = answer.bound, relaxation.errors(answer.x) > 1e-3
             relaxation.add_tangents(answer.x, relaxation.is_cut_by_tangent(answer.x) & is_far)
+
+    def _find_first_plan(self, request: Request) -> None:
+        share = Request(monotonic() + 0.75 * request.seconds, request.gap, interrupted=request.interrupted)
+        bound, x = first_point(self.model, self.relaxation.build().model, self.solver, self._solve_step, share)
+        self.bound = max(self.bound, bound)
+        if x is not None:
+            self._try(x[: len(self.model.lower)], request)
 
     def _solve(self, request: Request, gap: float, integers: Floats | None = None) -> Answer:
         """Makes the solver's points exact as they come, and stops it once going on cannot be of use."""
@@ -131,11 +142,8 @@ class Refinement:
 
     def _try(self, x: Floats, request: Request) -> _Trial:
         if self._last is None or not np.array_equal(x, self._last.relaxed):
-            began = monotonic()
             deadline = max(request.deadline, monotonic() + _SECONDS_TO_RECOVER)
             self._last = _Trial(x, recover(self.model, x, self.solver, Request(deadline, request.gap)))
-            found = self._last.found
-            if DEBUG and self._solve_step: print(f"   recover {monotonic()-began:.2f}s {found.is_exact} {self.model.value(x):.2f} -> {self.model.value(found.x):.2f}", flush=True)
             if self._last.found.is_exact:
                 self.offer(self._last.found.x)
         return self._last
@@ -149,10 +157,8 @@ class Refinement:
             return False
         self._gap_when_cut = gap
         share = replace(request, deadline=monotonic() + request.seconds / 2)
-        began = monotonic()
         if cuts := step_cuts(self.model, trial.relaxed, trial.found.x, self.solver, self._solve_step, share):
             self.relaxation.model = self.relaxation.model.with_rows(stack_rows(cuts))
-        if DEBUG: print("   cuts", len(cuts), monotonic() - began)
         return bool(cuts)
 
     def _refine(self, trial: _Trial) -> bool:
@@ -178,7 +184,6 @@ class Refinement:
         """With the integers fixed a round is cheap, so the relaxation is made good for them before it is solved whole."""
         while not request.is_over and not self._is_closed(request.gap, self.bound):
             answer = self._solve(request, max(request.gap / 4, _SMALLEST_GAP), integers)
-            if DEBUG and self._solve_step: print(f"   fixed {answer.objective:.2f} {answer.bound:.2f} pieces +{len(self.relaxation.pieces)-len(self.relaxation.terms)}")
             if answer.x is None or self._is_closed(request.gap / 2, answer.objective):
                 return
             if not self._refine(self._try(answer.x, request)):

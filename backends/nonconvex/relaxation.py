@@ -32,7 +32,10 @@ class Relaxation:
         """Pieces outside the new bounds go."""
         self.model, pieces = replace(self.model, lower=lower, upper=upper), self.pieces
         self._whole = Pieces.whole(self.terms, lower, upper)
-        low, high = np.maximum(pieces.low, self._whole.low[pieces.term]), np.minimum(pieces.high, self._whole.high[pieces.term])
+        low, high = (
+            np.maximum(pieces.low, self._whole.low[pieces.term]),
+            np.minimum(pieces.high, self._whole.high[pieces.term]),
+        )
         keep = (low <= high).all(axis=1)
         self.pieces = Pieces(pieces.term[keep], low[keep], high[keep])
 
@@ -59,7 +62,9 @@ class Relaxation:
         """Gives odd terms a binary for their sign. Returns those that lacked one."""
         pieces = self.pieces
         margin = 1e-3 * (pieces.high[:, 0] - pieces.low[:, 0])
-        crossing = (chosen & self.terms.is_odd)[pieces.term] & (pieces.low[:, 0] < -margin) & (pieces.high[:, 0] > margin)
+        crossing = (
+            (chosen & self.terms.is_odd)[pieces.term] & (pieces.low[:, 0] < -margin) & (pieces.high[:, 0] > margin)
+        )
         cut = np.flatnonzero(crossing)
         self.pieces = pieces.cut(cut, 0 * cut, np.zeros(len(cut)))
         return np.bincount(pieces.term[cut], minlength=len(chosen)) > 0

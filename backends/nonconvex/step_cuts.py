@@ -31,21 +31,17 @@ def step_cuts(
 ) -> list[Rows]:
     """They hold for every plan, and lift the relaxation towards the `exact` point where it gains most by leaving it."""
     near = Neighbourhoods.of(model)
-    count = near.group.max() + 1
+    count = near.count
     if count < _FEWEST_STEPS or (duals := _duals(model, exact, solver, request)) is None:
         return []
-    prices = (model.cost - model.matrix.T @ np.where(near.rows, 0, duals))[near.originals]
-    prices[near.model.integer | (np.abs(prices) < 1e-9 * np.abs(prices).max())] = 0
+    prices = step_prices(model, near, duals)
     gains = np.bincount(near.group, prices * (exact - relaxed)[near.originals])
     size = abs(model.value(exact)) / count
     cuts, order = [], np.argsort(-gains)
     for done, group in enumerate(order):
         if gains[order[done:]].clip(0).sum() <= _SHARE_OF_GAP * request.gap * size * count or request.is_over:
             break
-        own = np.flatnonzero(near.group == group)
-        columns = near.originals[own]
-        # The offset makes a relative gap of the step mean its share of the whole one.
-        step = replace(restrict(near.model, own), cost=prices[own], offset=size - prices[own] @ exact[columns])
+        step, columns = priced_step(near, group, prices, exact, size)
         deadline = monotonic() + 3 * request.seconds / (count - done + 2)
         asked = Request(deadline, _SHARE_OF_GAP * request.gap, exact[columns], request.interrupted)
         if cut := _cut(step, columns, len(exact), solve_step, asked):
@@ -53,14 +49,30 @@ def step_cuts(
     return cuts
 
 
+def step_prices(model: FlatModel, near: Neighbourhoods, duals: Floats) -> Floats:
+    """What each continuous column of the neighbourhoods costs, once the rows outside them are paid for."""
+    prices = (model.cost - model.matrix.T @ np.where(near.rows, 0, duals[: len(near.rows)]))[near.originals]
+    return np.where(near.model.integer | (np.abs(prices) < 1e-9 * np.abs(prices).max()), 0, prices)
+
+
+def priced_step(near: Neighbourhoods, group: int, prices: Floats, x: Floats, size: float) -> tuple[FlatModel, Ints]:
+    """One neighbourhood and its original columns. It costs `size` at `x`, which sets the scale of a relative gap."""
+    own = np.flatnonzero(near.group == group)
+    columns = near.originals[own]
+    return replace(restrict(near.model, own), cost=prices[own], offset=size - prices[own] @ x[columns]), columns
+
+
 def _duals(model: FlatModel, x: Floats, solver: Solver, request: Request) -> Floats | None:
     terms = Terms.of(model.curves)
     inputs, lower, upper = terms.inputs, model.lower.copy(), model.upper.copy()
     room = 0.01 * (upper - lower)[inputs]
-    lower[inputs], upper[inputs] = np.maximum(lower[inputs], x[inputs] - room), np.minimum(upper[inputs], x[inputs] + room)
+    lower[inputs], upper[inputs] = (
+        np.maximum(lower[inputs], x[inputs] - room),
+        np.minimum(upper[inputs], x[inputs] + room),
+    )
     local = replace(with_first_tangents(model, 25), lower=lower, upper=upper).fixing(model.integer, x[model.integer])
     answer = solver.solve(linearised(local, terms.select(~terms.is_convex), x), Request(request.deadline))
-    return None if answer.duals is None else answer.duals[: len(model.row_lower)]
+    return answer.duals
 
 
 def _cut(step: FlatModel, columns: Ints, width: int, solve_step: SolveStep, request: Request) -> Rows | None:

@@ -75,7 +75,9 @@ class Terms:
         """Bounds on the results, from those on all columns."""
         low, high = lower[self.argument], upper[self.argument]
         corners = [
-            self.at(x, other) for x in (low, high, np.clip(0, low, high)) for other in (lower[self.other], upper[self.other])
+            self.at(x, other)
+            for x in (low, high, np.clip(0, low, high))
+            for other in (lower[self.other], upper[self.other])
         ]
         return np.min(corners, axis=0), np.max(corners, axis=0)
 

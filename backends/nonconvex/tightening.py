@@ -18,7 +18,7 @@ _CHEAP_SOLVES = 20
 _MOST_ROUNDS = 6
 _WORTH_ANOTHER_ROUND = 0.85
 _SHARE_OF_TIME = 0.2
-_MOST_SECONDS = 120.0
+_MOST_SECONDS = 20.0
 
 
 def is_worth_tightening(model: FlatModel) -> bool:
@@ -43,7 +43,9 @@ def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float
         if np.isfinite(before).all() and np.mean(after[is_open] / before[is_open]) > _WORTH_ANOTHER_ROUND and done:
             break
     if not np.isfinite((model.upper - model.lower)[inputs]).all() and not request.is_over:
-        raise SolverError("a variable in a nonconvex term has no limit; give it bounds, as in var x: MW in 0 MW .. rating")
+        raise SolverError(
+            "a variable in a nonconvex term has no limit; give it bounds, as in var x: MW in 0 MW .. rating"
+        )
     return model
 
 

@@ -57,7 +57,7 @@ class Gurobi(Solver):
 
     def takes(self, model: FlatModel) -> bool:
         with _gurobi() as gurobipy:
-            if not hasattr(getattr(gurobipy, "nlfunc", None), "signpow"):
+            if not hasattr(gurobipy.Model, "addNLConstr"):
                 return False
         return len(model.lower) <= _TRIAL_SIZE_WITH_CURVES or not self.refusal(_TRIAL_SIZE + 1, 0)
 
@@ -91,9 +91,9 @@ class _GurobiSession(Session):
             for places in zip(curve.result, curve.argument, curve.other, strict=True):
                 result, argument, other = (columns[place] for place in places)
                 if curve.kind == "signed_square":
-                    self._native.addGenConstrNL(result, functions.signpow(argument, 2))
+                    self._native.addNLConstr(functions.signpow(argument, 2) - result, "=", 0)
                 elif curve.kind == "power" and curve.exponent != 2:
-                    self._native.addGenConstrNL(result, argument**curve.exponent)
+                    self._native.addNLConstr(argument**curve.exponent - result, "=", 0)
                 else:
                     self._native.addQConstr(argument * other - result, "<" if curve.is_convex else "=", 0)
 

@@ -55,7 +55,10 @@ class Scip(Solver):
             return INFEASIBLE
         if state in ("unbounded", "inforunbd"):
             return self._unbounded_or_infeasible(model, request)
-        status, bound = Status.OPTIMAL if state in ("optimal", "gaplimit") else Status.STOPPED, _number(native.getDualbound())
+        status, bound = (
+            Status.OPTIMAL if state in ("optimal", "gaplimit") else Status.STOPPED,
+            _number(native.getDualbound()),
+        )
         if not native.getNSols():
             return Answer(Status.STOPPED, bound=bound)
         best = native.getBestSol()

@@ -42,7 +42,8 @@ class _Network:
             raise network.fault("the network has no source", "add one")
         self.gas = {name: fmean(s.number(*written) for s in self.sources) for name, written in _PROPERTIES.items()}
         self.pressures = {
-            name: [node.number("pressureMin", "bar"), node.number("pressureMax", "bar")] for name, node in self.nodes.items()
+            name: [node.number("pressureMin", "bar"), node.number("pressureMax", "bar")]
+            for name, node in self.nodes.items()
         }
         self.flows = {
             name: [node.number("flowMin", "m3/s"), node.number("flowMax", "m3/s")]
@@ -105,7 +106,9 @@ class _Network:
         if not math.isclose(entering, leaving, rel_tol=1e-9):
             is_rounding = math.isclose(entering, leaving, rel_tol=_ROUNDING)
             outcome = "the entries are scaled to match" if is_rounding else "nothing can balance them"
-            self.request.warn(f"entries and exits differ by {abs(entering - leaving):.3g} m3/s, so {outcome}", "", root.place)
+            self.request.warn(
+                f"entries and exits differ by {abs(entering - leaving):.3g} m3/s, so {outcome}", "", root.place
+            )
             for source in self.sources if is_rounding else ():
                 self.flows[source["id"]] = [flow * leaving / entering for flow in self.flows[source["id"]]]
 
@@ -128,19 +131,25 @@ class _Network:
                 raise arc.fault(f"there is no node {arc[end]}", "name one of the network's")
         component, values = self._kind(arc)
         values |= {"from": Word(arc["from"]), "to": Word(arc["to"])}
-        return Imported(component, arc["id"], values | _take(arc, "m3/s", flow_min="flowMin", flow_max="flowMax"), arc.place)
+        return Imported(
+            component, arc["id"], values | _take(arc, "m3/s", flow_min="flowMin", flow_max="flowMax"), arc.place
+        )
 
     def _kind(self, arc: Element) -> tuple[str, dict[str, Value]]:
         match arc.tag:
             case "pipe":
                 for limits in (self.pressures[arc["from"]], self.pressures[arc["to"]]):
                     limits[1] = min(limits[1], arc.number("pressureMax", "bar", math.inf))
-                return "Pipe", _take(arc, "km", length="length") | _take(arc, "mm", diameter="diameter", roughness="roughness")
+                return "Pipe", _take(arc, "km", length="length") | _take(
+                    arc, "mm", diameter="diameter", roughness="roughness"
+                )
             case "shortPipe":
                 return "ShortPipe", {}
             case "resistor" if arc.find("pressureLoss"):
                 self._note(True, "that a resistor of fixed loss cannot close (it becomes a control valve)")
-                return "ControlValve", {"reversible": True} | _take(arc, "bar", drop_min="pressureLoss", drop_max="pressureLoss")
+                return "ControlValve", {"reversible": True} | _take(
+                    arc, "bar", drop_min="pressureLoss", drop_max="pressureLoss"
+                )
             case "resistor":
                 return "Resistor", _take(arc, "1", drag="dragFactor") | _take(arc, "mm", diameter="diameter")
             case "valve":

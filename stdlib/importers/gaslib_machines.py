@@ -17,7 +17,9 @@ def greatest_ratio(station: Element, temperature: float, density: float) -> floa
         machine["id"]: (1 + _KAPPA * _greatest_head(machine) / work) ** (1 / _KAPPA)
         for machine in station.within("turboCompressor")
     }
-    ratios |= {machine["id"]: machine.number("maximalCompressionRatio") for machine in station.within("pistonCompressor")}
+    ratios |= {
+        machine["id"]: machine.number("maximalCompressionRatio") for machine in station.within("pistonCompressor")
+    }
     for used in station.within("compressor"):
         if used["id"] not in ratios:
             raise used.fault(f"the station has no machine {used['id']}", "name one of its compressors")
@@ -36,7 +38,9 @@ def _greatest_head(machine: Element) -> float:
     speeds = np.linspace(machine.number("speedMin", "1/min"), machine.number("speedMax", "1/min"), 30)
     isolines = np.array([machine.number(f"n_isoline_coeff_{k}") for k in range(1, 10)]).reshape(3, 3)
     heads = flows @ isolines @ (speeds[:, None] ** np.arange(3)).T
-    surge, choke = (flows @ [[machine.number(f"{line}line_coeff_{k}")] for k in (1, 2, 3)] for line in ("surge", "choke"))
+    surge, choke = (
+        flows @ [[machine.number(f"{line}line_coeff_{k}")] for k in (1, 2, 3)] for line in ("surge", "choke")
+    )
     # Beyond the first flow at which even the top speed chokes, the fitted curves mean nothing.
     works = (heads <= surge) & (heads >= choke)
     ended = np.maximum.accumulate(np.maximum.accumulate(works.any(axis=1)) & ~works.any(axis=1))

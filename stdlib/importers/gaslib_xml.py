@@ -74,17 +74,17 @@ class _TreeBuilder(ContentHandler):
         super().__init__()
         self.open = [Element("", {}, DataPlace(file))]
 
-    def setDocumentLocator(self, locator: Any) -> None:  # noqa: N802
+    def setDocumentLocator(self, locator: Any) -> None:
         self.locator = locator
 
-    def startElement(self, name: str, attrs: Any) -> None:  # noqa: N802
+    def startElement(self, name: str, attrs: Any) -> None:
         place = DataPlace(self.open[0].place.file, self.locator.getLineNumber())
         if len(self.open) > 50:
             raise InputError("its elements are nested too deeply", "give a GasLib file", data=place)
         self.open[-1].children.append(element := Element(name.rpartition(":")[2], dict(attrs), place))
         self.open.append(element)
 
-    def endElement(self, name: str) -> None:  # noqa: N802
+    def endElement(self, name: str) -> None:
         self.open.pop()
 
 

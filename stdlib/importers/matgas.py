@@ -22,7 +22,9 @@ class _Case:
             raise self.values.fault("it has no table of junctions", "give a matgas file")
         if self.values.text("units").lower() != "si":
             raise self.values.fault(f"its units are {self.values.text('units')}", "convert it to si")
-        self.molar_mass = self._positive("gas_molar_mass", self._positive("gas_specific_gravity", 0.6) * _AIR_MOLAR_MASS)
+        self.molar_mass = self._positive(
+            "gas_molar_mass", self._positive("gas_specific_gravity", 0.6) * _AIR_MOLAR_MASS
+        )
         self.density = self._positive("standard_density", self.molar_mass * _NORMAL_MOLES)
         pressure, flow, self.metres = (
             self._positive(f"base_{name}") if self.values.number("is_per_unit", 0) else 1.0
@@ -66,7 +68,10 @@ class _Case:
             "compressibility": Quantity(self._positive("compressibility_factor")),
             "isentropic_exponent": Quantity(self._positive("specific_heat_capacity_ratio", 1.296)),
         }
-        plant = [*self._points(), *(self._arc(row) for table in _ARCS for row in self._rows(table, "fr_junction", "to_junction"))]
+        plant = [
+            *self._points(),
+            *(self._arc(row) for table in _ARCS for row in self._rows(table, "fr_junction", "to_junction")),
+        ]
         if left_out := self._left_out():
             self.request.warn(f"not modelled: {'; '.join(left_out)}", "", self.values.place)
         return [Imported("Gas", "gas", gas, self.values.place), *map(self._junction, self._rows("junction")), *plant]
@@ -89,7 +94,9 @@ class _Case:
         name = row.text("id")
         low, high = (quantity(limit * self.bars, "bar") for limit in self.pressures[name])
         values: dict[str, Value] = {"pressure_min": low, "pressure_max": high}
-        return Imported("GasNode", f"junction{name}", values | {"demand": quantity(self.demands[name], "m3/s")}, row.place)
+        return Imported(
+            "GasNode", f"junction{name}", values | {"demand": quantity(self.demands[name], "m3/s")}, row.place
+        )
 
     def _points(self) -> Iterator[Imported]:
         """What a delivery may take beyond its least is a well that runs backwards."""
@@ -100,17 +107,24 @@ class _Case:
                 low, high = low - high, 0
             if row.table != "delivery" or low:
                 values: dict[str, Value] = {"flow_min": quantity(low, "m3/s"), "flow_max": quantity(high, "m3/s")}
-                yield Imported("Well", row.table + row.text("id"), values | {"node": Word(f"junction{junction}")}, row.place)
+                yield Imported(
+                    "Well", row.table + row.text("id"), values | {"node": Word(f"junction{junction}")}, row.place
+                )
 
     def _arc(self, row: Row) -> Imported:
-        low, high = (row.number(f"flow_{end}", sign * math.inf) * self.volume for end, sign in (("min", -1), ("max", 1)))
+        low, high = (
+            row.number(f"flow_{end}", sign * math.inf) * self.volume for end, sign in (("min", -1), ("max", 1))
+        )
         direction = row.number("flow_direction", 0)
         if direction > 0 or not row.number("is_bidirectional", 1) or row.number("directionality", 0) == 1:
             low = max(low, 0)
         high = min(high, 0) if direction < 0 else high
         component, values = self._kind(row, low < 0)
         if math.isfinite(low) or math.isfinite(high) or row.table == "compressor":
-            values |= {"flow_min": quantity(max(low, -self.reach), "m3/s"), "flow_max": quantity(min(high, self.reach), "m3/s")}
+            values |= {
+                "flow_min": quantity(max(low, -self.reach), "m3/s"),
+                "flow_max": quantity(min(high, self.reach), "m3/s"),
+            }
         values |= {"from": Word(f"junction{row.text('fr_junction')}"), "to": Word(f"junction{row.text('to_junction')}")}
         return Imported(component, row.table + row.text("id"), values, row.place)
 
@@ -121,7 +135,10 @@ class _Case:
                     self._limit(row, end, "p")
                 return "Pipe", {"resistance": self._resistance(row)}
             case "resistor":
-                return "Resistor", {"drag": Quantity(row.number("drag")), "diameter": quantity(row.number("diameter"), "m")}
+                return "Resistor", {
+                    "drag": Quantity(row.number("drag")),
+                    "diameter": quantity(row.number("diameter"), "m"),
+                }
             case "regulator":
                 return "ControlValve", _ratios(row, "reduction_factor") | {"bypass": flows_back}
             case "compressor":
@@ -133,7 +150,10 @@ class _Case:
 
     def _limit(self, row: Row, end: str, prefix: str) -> None:
         limits = self.pressures[row.text(end)]
-        limits[:] = max(limits[0], row.number(f"{prefix}_min", 0)), min(limits[1], row.number(f"{prefix}_max", math.inf))
+        limits[:] = (
+            max(limits[0], row.number(f"{prefix}_min", 0)),
+            min(limits[1], row.number(f"{prefix}_max", math.inf)),
+        )
 
     def _resistance(self, row: Row) -> Quantity:
         if not 1e-6 < (diameter := row.number("diameter")) < 1e6:

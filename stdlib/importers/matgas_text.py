@@ -80,7 +80,9 @@ def _extended(tables: dict[str, list[Row]]) -> dict[str, list[Row]]:
     for name in [name for name in tables if name.endswith("_data") and name[:-5] in tables]:
         extras, rows = tables.pop(name), tables[name[:-5]]
         if extras and len(extras) != len(rows):
-            raise extras[0].fault(f"{name} has {len(extras)} rows, but {name[:-5]} has {len(rows)}", "give one for each")
+            raise extras[0].fault(
+                f"{name} has {len(extras)} rows, but {name[:-5]} has {len(rows)}", "give one for each"
+            )
         for row, extra in zip(rows, extras, strict=False):
             row.cells.update(extra.cells)
     return tables

@@ -131,7 +131,11 @@ def test_what_a_compressor_lets_through(settings, outlet, shed):
 
 @pytest.mark.parametrize(
     ("settings", "extra"),
-    [("start_cost = 10 USD", 10), ("start_cost = 10 USD; initially_on = false", 20), ("min_down = 2 h", 0.9 * 3600 * 10)],
+    [
+        ("start_cost = 10 USD", 10),
+        ("start_cost = 10 USD; initially_on = false", 20),
+        ("min_down = 2 h", 0.9 * 3600 * 10),
+    ],
 )
 def test_starts_and_minimum_times(settings, extra):
     """The least flow stops it while nothing is demanded."""

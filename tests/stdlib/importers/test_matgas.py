@@ -75,7 +75,9 @@ def test_pressures_follow_the_files_own_law(solve_case, text):
     assert "the table ne_pipe" in result.warnings[0]["message"]
 
 
-@pytest.mark.parametrize("text", [CASE + BACKWARDS, CASE.replace("1e100 0", "1e100 1"), CASE.replace("1e100 0", "1e100 2")])
+@pytest.mark.parametrize(
+    "text", [CASE + BACKWARDS, CASE.replace("1e100 0", "1e100 1"), CASE.replace("1e100 0", "1e100 2")]
+)
 def test_directions_are_kept(solve_case, text):
     result = solve_case(text, "set GasNode { shed_cost = 1 USD/m3 }")
     assert result.objective == pytest.approx(3600 * 30 / 0.75)

@@ -1,0 +1,86 @@
+"""A first whole point of a large relaxation, long before a solver's own search would find a good one."""
+
+import math
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+
+from ...dsl.arrays import Floats, Ints
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.propagation import term_ranges, tighten
+from ..solvers.protocol import Answer, Request, Solver
+from .neighbourhoods import whole_columns
+from .parts import entry_rows
+
+_WHOLE = 1e-6
+_SHARE_AT_ONCE = 0.3
+# A rounding that costs more than this share of the gap is looked at more closely.
+_CHEAP = 0.1
+_SMALLEST_GAP = 1e-3
+
+
+def dive(model: FlatModel, solver: Solver, request: Request) -> tuple[float, Floats | None]:
+    """The bound of the linear relaxation, and a whole point if rounding up the largest fractions leads to one."""
+    session, columns = solver.open(model.relaxed()), np.flatnonzero(model.integer)
+    lower, upper, logic, began = model.lower.copy(), model.upper.copy(), _Logic(model), monotonic()
+    answer, count = session.solve(request), len(columns)
+    # Proving a rounding impossible can take many times as long as the first solve, and is not needed.
+    bound, patience = answer.bound, max(1.0, (monotonic() - began) / 2)
+
+    def attempt(chosen: Ints, low: Floats, high: Floats) -> Answer:
+        basis = session.basis()
+        session.set_bounds(chosen, low, high)
+        found = session.solve(replace(request, deadline=min(request.deadline, monotonic() + patience)))
+        session.set_bounds(chosen, lower[chosen], upper[chosen])
+        if found.x is None:
+            session.restore(basis)
+        return found
+
+    while (x := answer.x) is not None:
+        open_ = columns[np.abs(x[columns] - np.round(x[columns])) > _WHOLE]
+        if not len(open_):
+            return bound, x
+        open_ = open_[np.argsort(-(x[open_] % 1), kind="stable")]
+        most = min(count, math.ceil(_SHARE_AT_ONCE * len(open_)))
+        chosen = logic.compatible(open_, np.ceil(x[open_]), lower, upper, most)
+        low, high = np.ceil(x[chosen]), upper[chosen]
+        found = attempt(chosen, low, high)
+        is_dear = found.objective - answer.objective > _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(answer.objective)
+        if request.is_over:
+            break
+        count = max(len(chosen) // 3, 1) if is_dear else 2 * count
+        if is_dear and len(chosen) > 1:
+            continue
+        if is_dear and (down := attempt(chosen, lower[chosen], low - 1)).objective < found.objective:
+            found, low, high = down, lower[chosen], low - 1
+        answer, lower[chosen], upper[chosen] = found, low, high
+        session.set_bounds(chosen, low, high)
+    return bound, None
+
+
+class _Logic:
+    """The rows among columns that lie in 0 .. 1. They show most conflicts far sooner than a linear program does."""
+
+    def __init__(self, model: FlatModel):
+        is_wide = ((model.lower < 0) | (model.upper > 1)) & ~model.integer
+        rows = np.flatnonzero(abs(model.matrix) @ is_wide.astype(float) == 0)
+        self.matrix, self.limits = model.matrix[rows], (model.row_lower[rows], model.row_upper[rows])
+        self.whole = whole_columns(model)
+
+    def compatible(self, columns: Ints, values: Floats, lower: Floats, upper: Floats, count: int) -> Ints:
+        """Up to `count` of the first columns that can all reach their values; the very first if none can."""
+        chosen = list[int]()
+        for column, value in zip(columns, values, strict=True):
+            if len(chosen) < count and value <= upper[column]:
+                raised = np.where(np.arange(len(lower)) == column, value, lower)
+                low, high = tighten(self.matrix, *self.limits, raised, upper, self.whole)
+                if self._may_hold(low, high):
+                    lower, upper, chosen = low, high, [*chosen, column]
+        return np.array(chosen or columns[:1])
+
+    def _may_hold(self, lower: Floats, upper: Floats) -> bool:
+        matrix, rows = self.matrix, entry_rows(self.matrix)
+        ranges = term_ranges(matrix.data, lower[matrix.indices], upper[matrix.indices])
+        least, greatest = (np.bincount(rows, ends, matrix.shape[0]) for ends in ranges)
+        return bool((least <= self.limits[1] + _WHOLE).all() and (greatest >= self.limits[0] - _WHOLE).all())
