@@ -1,6 +1,6 @@
 """24-hour storage studies on GasLib networks: msched on HiGHS beside SCIP on the same exact model.
 
-    python benchmarks/gas_storage.py [--networks 11 40 134] [--scales 1 1.25 1.5 2] [--solvers highs scip] [--time-limit 120]
+    python benchmarks/gas_storage.py [--networks 11 40 134] [--scales 1 1.5] [--solvers highs scip] [--time-limit 60]
 
 Costs, efficiencies and the limits of compressors are those of Okumusoglu's thesis (2022), section 3.6 and appendix B.
 It gives neither the demand profile nor the stores, so these are ours. Entries give at most their scaled nomination,
@@ -69,9 +69,9 @@ def measure(program: msched.Program, solver: str, seconds: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--networks", nargs="+", default=list(FILES), choices=list(FILES))
-    parser.add_argument("--scales", nargs="+", type=float, default=[1, 1.25, 1.5, 2])
+    parser.add_argument("--scales", nargs="+", type=float, default=[1, 1.25, 1.5])
     parser.add_argument("--solvers", nargs="+", default=["highs", "scip"])
-    parser.add_argument("--time-limit", type=float, default=120)
+    parser.add_argument("--time-limit", type=float, default=60)
     options = parser.parse_args()
     print("| Network | Demand | Solver | Status | Cost | Bound | Gap | Seconds | CPU seconds |\n" + "|---" * 9 + "|")
     for network in options.networks:

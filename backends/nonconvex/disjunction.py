@@ -80,7 +80,9 @@ class Disjunction:
             links.append(sparse_rows(width, zeros, zeros, (total, share, 1.0), whole))
             for sign, end in ((1.0, pieces.low), (-1.0, pieces.high)) if axis < 2 else ():
                 edge = (rows, self.weight[chosen], -sign * end[chosen, axis])
-                links.append(sparse_rows(width, 0.0 * rows, np.full(len(rows), np.inf), (rows, share, sign), edge))
+                links.append(
+                    sparse_rows(width, np.zeros(len(rows)), np.full(len(rows), np.inf), (rows, share, sign), edge)
+                )
         chosen = np.flatnonzero(self.weight >= 0)
         rows, is_first = np.arange(len(chosen)), (self.onward[chosen] < 0).astype(float)
         following = np.r_[self.onward[1:], -1][chosen]
@@ -95,4 +97,4 @@ class Disjunction:
         lifted, shared = np.r_[x, np.zeros(len(self.model.lower) - len(x) + 1)], self.weight[held] >= 0
         lifted[self.shares[held[shared]]], lifted[self.weight[held]] = values[shared], 1
         lifted[self.onward[np.arange(len(pieces)) <= held[pieces.term]]] = 1
-        return lifted[:-1]
+        return np.asarray(lifted[:-1])

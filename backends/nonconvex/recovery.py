@@ -15,6 +15,7 @@ from .parts import assemble, split
 from .terms import Terms
 
 _BATCH = 500
+_MISS_COST = 1e3
 _MOST_STEPS = 60
 _STEPS_TO_IMPROVE = 25
 _MOST_SETBACKS = 3
@@ -129,7 +130,9 @@ class _Descent:
         width = len(model.lower)
         if toll is None:
             misses = np.arange(width) >= len(x)
-            model = replace(model, upper=np.where(misses, np.inf, model.upper), cost=1e3 * misses, offset=0.0)
+            model = replace(
+                model, upper=np.where(misses, np.inf, model.upper), cost=np.where(misses, _MISS_COST, 0.0), offset=0.0
+            )
             toll = 1e-2 / self.span
         model = model.with_columns(np.zeros(2 * len(rows)), np.tile(self.radius, 2), np.tile(toll, 2))
         moves = (rows, inputs, 1.0), (rows, width + rows, -1.0), (rows, width + len(rows) + rows, 1.0)
@@ -145,4 +148,4 @@ class _Descent:
         if answer.reduced_costs is None:
             return np.ones(len(self.terms))
         above = answer.reduced_costs[len(x) : len(x) + len(self.terms)]
-        return np.where(np.abs(above - 1e3) > 1, np.inf, 0) if is_blocked else np.abs(above) / self.size
+        return np.where(np.abs(above - _MISS_COST) > 1, np.inf, 0) if is_blocked else np.abs(above) / self.size

@@ -130,7 +130,7 @@ class Refinement:
         start = None if self.x is None else built.lift(self.x)
         # Time is kept for turning the last point into a plan.
         deadline = request.deadline - (min(0.1 * request.seconds, 10) if self.x is None else 0)
-        answer = self.solver.solve(model, Request(deadline, gap, start, interrupted, watch, points.append))
+        answer = self.solver.solve(model, Request(deadline, gap, start, interrupted, watch, found=points.append))
         return answer if answer.x is None else replace(answer, x=answer.x[:width])
 
     def _is_too_coarse(self, gap: float, objective: float, bound: float) -> bool:
@@ -178,10 +178,11 @@ class Refinement:
         blame = np.where(blocks | (errors == 0), 0, prices) * np.abs(terms.excess(trial.relaxed))
         order, chosen = np.argsort(-blame), np.zeros(len(terms), dtype=bool)
         chosen[order] = np.cumsum(blame[order]) - blame[order] < _SHARE_REFINED * blame.sum()
-        return chosen | (blocks & (errors > 0.05 * errors[blocks].max(initial=0)))
+        chosen[blocks] |= errors[blocks] > 0.05 * errors[blocks].max(initial=0)
+        return chosen
 
     def _refine_at(self, integers: Floats, request: Request) -> None:
-        """With the integers fixed a round is cheap, so the relaxation is made good for them before it is solved whole."""
+        """With the integers fixed a round is cheap, so the relaxation is first made good for them."""
         while not request.is_over and not self._is_closed(request.gap, self.bound):
             answer = self._solve(request, max(request.gap / 4, _SMALLEST_GAP), integers)
             if answer.x is None or self._is_closed(request.gap / 2, answer.objective):

@@ -42,8 +42,8 @@ def solve_nonconvex(
     whole = _Whole(lambda asked: solve_linear(parts[0].model, solver, asked), searches, request)
     whole.close_gap()
 
-    (objective, bound), found = whole.totals(), [whole.linear, *searches]
-    points = [part.x for part in found if part.x is not None]
+    objective, bound = whole.totals()
+    points = [x for x in (whole.linear.x, *(search.x for search in searches)) if x is not None]
     if bound == math.inf:
         return INFEASIBLE
     if whole.linear.status is Status.UNBOUNDED and len(points) == len(searches):

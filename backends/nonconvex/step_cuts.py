@@ -59,7 +59,7 @@ def priced_step(near: Neighbourhoods, group: int, prices: Floats, x: Floats, siz
     """One neighbourhood and its original columns. It costs `size` at `x`, which sets the scale of a relative gap."""
     own = np.flatnonzero(near.group == group)
     columns = near.originals[own]
-    return replace(restrict(near.model, own), cost=prices[own], offset=size - prices[own] @ x[columns]), columns
+    return replace(restrict(near.model, own), cost=prices[own], offset=size - float(prices[own] @ x[columns])), columns
 
 
 def _duals(model: FlatModel, x: Floats, solver: Solver, request: Request) -> Floats | None:

@@ -61,7 +61,7 @@ def with_tight_switches(model: FlatModel, solver: Solver, request: Request) -> F
 
 
 def _is_open(model: FlatModel) -> Mask:
-    return model.upper - model.lower > 1e-3 * (1 + np.abs(np.clip(0, model.lower, model.upper)))
+    return np.asarray(model.upper - model.lower > 1e-3 * (1 + np.abs(np.clip(0, model.lower, model.upper))))
 
 
 def _extremes(model: FlatModel, solver: Solver, request: Request, chosen: Mask) -> tuple[Ints, Floats, Floats]:
@@ -78,7 +78,7 @@ def _extremes(model: FlatModel, solver: Solver, request: Request, chosen: Mask) 
 
     columns, signs = np.tile(inputs, 2), np.repeat([1.0, -1.0], len(inputs))
     limits = np.r_[local.lower[inputs], -local.upper[inputs]]
-    near = np.tile(np.where(is_bounded, 0.01 * (local.upper - local.lower), 0)[inputs], 2)
+    margins = np.tile(np.where(is_bounded, 0.01 * (local.upper - local.lower), 0)[inputs], 2)
     waiting = np.arange(len(columns))
     while len(waiting) and not request.is_over:
         now = waiting[np.unique(group[columns[waiting]], return_index=True)[1]]
@@ -94,5 +94,5 @@ def _extremes(model: FlatModel, solver: Solver, request: Request, chosen: Mask) 
         if answer.x is not None:
             reached = signs * answer.x[columns]
             limits[now] = reached[now]
-            waiting = waiting[reached[waiting] > limits[waiting] + near[waiting]]
+            waiting = waiting[reached[waiting] > limits[waiting] + margins[waiting]]
     return originals[inputs], limits[: len(inputs)], -limits[len(inputs) :]

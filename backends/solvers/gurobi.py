@@ -129,6 +129,8 @@ class _GurobiSession(Session):
                 if where == codes.Callback.MIP and request.progress:
                     values = native.cbGet(codes.Callback.MIP_OBJBST), native.cbGet(codes.Callback.MIP_OBJBND)
                     request.progress(*map(_finite_or_infinite, values))
+                if where == codes.Callback.MIPSOL and request.found:
+                    request.found(np.array(native.cbGetSolution(self._x)))
                 if request.is_over:
                     native.terminate()
 

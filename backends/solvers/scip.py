@@ -114,7 +114,7 @@ def _row(curve: Curve, result: Any, argument: Any, other: Any) -> Any:
 
 def _watch(native: Any, request: Request) -> None:
     """Python hears Ctrl-C only while it runs, so SCIP calls back after each linear program."""
-    from pyscipopt import SCIP_EVENTTYPE
+    from pyscipopt.scip import PY_SCIP_EVENTTYPE as Event
 
     def poll(*_: object) -> None:
         if request.progress:
@@ -123,4 +123,4 @@ def _watch(native: Any, request: Request) -> None:
             native.interruptSolve()
 
     if request.progress or request.interrupted:
-        native.attachEventHandlerCallback(poll, [SCIP_EVENTTYPE.LPEVENT, SCIP_EVENTTYPE.BESTSOLFOUND], name="watch")
+        native.attachEventHandlerCallback(poll, [Event.LPEVENT, Event.BESTSOLFOUND], name="watch")

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..faults import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,28 @@ class Curve:
 
     def values(self, x: Floats) -> Floats:
         return self.at(x[self.argument], x[self.other])
+
+    def range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Bounds on the results, from those on all columns."""
+        low, high = lower[self.argument], upper[self.argument]
+        if self.kind == "power" and np.any(low < 0 if self.exponent % 1 else (low <= 0) & (self.exponent < 0)):
+            problem = f"the power {self.exponent:g} of this is not defined for all its values"
+            raise InputError(problem, "bound it above zero")
+        others = lower[self.other], upper[self.other]
+        with np.errstate(invalid="ignore"):
+            corners = [self.at(x, other) for x in (low, high, np.clip(0, low, high)) for other in others]
+        values = np.nan_to_num(np.array(corners), nan=0.0, posinf=np.inf, neginf=-np.inf)
+        return values.min(axis=0), values.max(axis=0)
+
+    def by_convexity(self, lower: Floats, rises: Mask, falls: Mask) -> list["Curve"]:
+        """Its convex part and the rest, given the columns that could gain by rising or by falling."""
+        convex = np.zeros(len(self.result), dtype=bool)
+        if self.kind == "power" and self.exponent > 1:
+            convex = ~rises[self.result] & ((self.exponent % 2 == 0) | (lower[self.argument] >= 0))
+        elif self.kind == "power" and 0 < self.exponent < 1:
+            convex = ~falls[self.result]
+        parts = ((True, convex), (False, ~convex))
+        return [replace(self.select(keep), is_convex=flag) for flag, keep in parts if keep.any()]
 
     def select(self, keep: Mask | Ints) -> "Curve":
         return replace(self, result=self.result[keep], argument=self.argument[keep], other=self.other[keep])

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Ints, Mask
 from ..compiled.curves import Curve
-from ..compiled.problem import Codes, Domain, Stage
+from ..compiled.problem import Domain, Stage
 from ..compiled.source_map import Group, Origin
 from ..faults import FaultLog, InputError
 from ..units import ONE, Unit
@@ -160,7 +160,7 @@ class Linearizer:
         )
         curve = Curve(kind, empty, first, second, exponent)
         unit = units[0] * units[1] if kind == "product" else units[0] ** exponent
-        least, greatest = curve_range(curve, builder.lower, builder.upper)
+        least, greatest = curve.range(builder.lower, builder.upper)
         stage = np.maximum(builder.stage[first], builder.stage[second])
         result = builder.add_columns(
             origin, cells, least * unit.factor, greatest * unit.factor, Domain.CONTINUOUS, stage, unit
@@ -184,7 +184,7 @@ class Linearizer:
         if self.builder.curves:
             rises, falls = self._may_gain(objective, 1), self._may_gain(objective, -1)
             self.builder.curves = [
-                part for curve in self.builder.curves for part in self._by_convexity(curve, rises, falls)
+                part for curve in self.builder.curves for part in curve.by_convexity(self.builder.lower, rises, falls)
             ]
 
     def _may_gain(self, objective: Affine, direction: int, besides: Group | None = None) -> Mask:
@@ -216,35 +216,8 @@ class Linearizer:
         builder.add_rows(extreme.origin, extreme.cells[points], one, "==")
         self.add_when(extreme.origin, cells, result - extreme.operands.take(chosen), "<=", -picks + 1.0, extreme.unit)
 
-    def _by_convexity(self, curve: Curve, rises: Mask, falls: Mask) -> list[Curve]:
-        convex = np.zeros(len(curve.result), dtype=bool)
-        if curve.kind == "power" and curve.exponent > 1:
-            convex = ~rises[curve.result] & ((curve.exponent % 2 == 0) | (self.builder.lower[curve.argument] >= 0))
-        elif curve.kind == "power" and 0 < curve.exponent < 1:
-            convex = ~falls[curve.result]
-        return [
-            replace(curve.select(keep), is_convex=flag)
-            for flag, keep in ((True, convex), (False, ~convex))
-            if keep.any()
-        ]
-
     def absolute(self, origin: Origin, value: Affine, unit: Unit) -> Affine:
         return self.greatest(origin, stack([value, -value]), np.tile(np.arange(value.size), 2), value.size, unit)
-
-
-def curve_range(curve: Curve, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Bounds on a curve's results, from those on its arguments."""
-    low, high = lower[curve.argument], upper[curve.argument]
-    if curve.kind == "power" and np.any(low < 0 if curve.exponent % 1 else (low <= 0) & (curve.exponent < 0)):
-        raise InputError(
-            f"the power {curve.exponent:g} of this is not defined for all its values", "bound it above zero"
-        )
-    with np.errstate(invalid="ignore"):
-        corners = [
-            curve.at(a, b) for a in (low, high, np.clip(0, low, high)) for b in (lower[curve.other], upper[curve.other])
-        ]
-    values = np.nan_to_num(np.array(corners), nan=0.0, posinf=np.inf, neginf=-np.inf)
-    return values.min(axis=0), values.max(axis=0)
 
 
 def _term_counts(value: Affine) -> Ints:
@@ -257,7 +230,7 @@ def _is_one_column(value: Affine, factor: float) -> Mask:
     plain = (_term_counts(value) == 1) & (value.constant == 0).all(axis=(1, 2))
     for part in value.terms:
         plain[part.cells[(np.abs(part.factors / factor - 1) > NEGLIGIBLE).any(axis=1)]] = False
-    return plain
+    return np.asarray(plain)
 
 
 def _without(value: Affine, cells: Ints) -> Affine:
@@ -274,7 +247,7 @@ def _certain(value: Affine) -> Affine:
     return replace(value, constant=value.constant[:, :, :1]) if same else value
 
 
-def _greatest_by(targets: Ints, values: np.ndarray, size: int, start: float) -> Codes:
+def _greatest_by(targets: Ints, values: np.ndarray, size: int, start: float) -> np.ndarray:
     greatest = np.full(size, start, dtype=values.dtype)
     np.fmax.at(greatest, targets, values)
     return greatest

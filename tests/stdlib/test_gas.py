@@ -14,8 +14,8 @@ def study(body, steps=1, a=(50, 50), b=(30, 70), demand="20 m3/s", well=WELL):
     return (
         f"use gas, maintenance\n{horizon(steps)}{well}"
         f"GasNode a {{ pressure_min = {a[0]} bar; pressure_max = {a[1]} bar }}\n"
-        f"GasNode b {{ pressure_min = {b[0]} bar; pressure_max = {b[1]} bar; demand = {demand}; shed_cost = 1 USD/m3 }}\n"
-        + body
+        f"GasNode b {{ pressure_min = {b[0]} bar; pressure_max = {b[1]} bar; demand = {demand}\n"
+        "shed_cost = 1 USD/m3 }\n" + body
     )
 
 
@@ -145,15 +145,17 @@ def test_starts_and_minimum_times(settings, extra):
 
 def test_a_store_loses_gas_both_ways():
     store = """GasStore s { node = b; level_max = 1 hm3; level_start = 0 hm3; injection_max = 50 m3/s
-      withdrawal_max = 50 m3/s; injection_efficiency = 80 %; withdrawal_efficiency = 50 %; withdrawal_cost = 0.01 USD/m3 }"""
+      withdrawal_max = 50 m3/s; injection_efficiency = 80 %; withdrawal_efficiency = 50 %
+      withdrawal_cost = 0.01 USD/m3 }"""
     result = run(PIPE + store, steps=2, demand="[0, 48] m3/s")
     assert values(result, "GasStore.injection") == [20, 0]
     assert result.objective == pytest.approx(360 * 60 + 36 * 8, rel=1e-5)
 
 
 def test_wells_have_least_flows_and_stepwise_prices_and_gas_served_earns():
-    wells = """Well w { node = a; flow_max = 30 m3/s; offers = [{ size: 5 m3/s, price: 0.1 USD/m3 }, { size: 25 m3/s, price: 0.2 USD/m3 }] }
-      Well forced { node = a; flow_min = 3 m3/s; flow_max = 9 m3/s; price = 0.5 USD/m3 }\n"""  # noqa: E501
+    wells = """Well w { node = a; flow_max = 30 m3/s
+        offers = [{ size: 5 m3/s, price: 0.1 USD/m3 }, { size: 25 m3/s, price: 0.2 USD/m3 }] }
+      Well forced { node = a; flow_min = 3 m3/s; flow_max = 9 m3/s; price = 0.5 USD/m3 }\n"""
     result = run(PIPE + "set GasNode { tariff = 0.3 USD/m3 }", well=wells)
     assert result.objective == pytest.approx(3600 * (0.5 + 12 * 0.2 + 1.5 - 20 * 0.3))
 

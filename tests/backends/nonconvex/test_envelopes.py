@@ -27,7 +27,7 @@ def curve_of(kind, exponent):
 @pytest.mark.parametrize(("kind", "exponent", "least"), KINDS)
 def test_no_plane_cuts_off_the_curve_and_each_touches_it(kind, exponent, least):
     random, curve = np.random.default_rng(0), curve_of(kind, exponent)
-    ends = np.sort(np.maximum(random.uniform(least - 5, 50, (2, COUNT, 2)), least), axis=0) + [[[0]], [[0.5]]]
+    ends = np.sort(np.maximum(random.uniform(least - 5, 50, (2, COUNT, 2)), least), axis=0) + np.array([[[0]], [[0.5]]])
     pieces = Pieces(np.arange(COUNT), *ends)
     marks = (np.arange(COUNT), random.uniform(ends[0, :, 0], ends[1, :, 0]))
     planes = enclose(Terms.of((curve,)), pieces, 4, marks)

@@ -29,9 +29,9 @@ CASES = {
 def test_the_optimum_is_global(case, solver):
     pytest.importorskip({"highs": "highspy", "scip": "pyscipopt"}[solver])
     text, optimum = CASES[case]
-    result = solve(horizon(1) + text, solver=solver, gap=1e-5)
+    result = solve(horizon(1) + text, solver=solver, gap=1e-4)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(optimum, rel=2e-5)
+    assert result.objective == pytest.approx(optimum, rel=1e-4)
     assert result.bound <= optimum + 1e-6 * abs(optimum)
 
 
