@@ -20,7 +20,7 @@ _PROPERTIES = {
 }
 _STATION_LOSSES = {"pressureLossIn": "bar", "pressureLossOut": "bar", "dragFactorIn": "1", "dragFactorOut": "1"}
 # Entries and exits that differ by less than this share were meant to balance.
-_ROUNDING = 1e-3
+ROUNDING = 1e-3
 
 
 class _Network:
@@ -104,7 +104,7 @@ class _Network:
         entering = sum(self.flows[source["id"]][0] for source in self.sources)
         leaving = sum(low for low, _ in self.flows.values()) - entering
         if not math.isclose(entering, leaving, rel_tol=1e-9):
-            is_rounding = math.isclose(entering, leaving, rel_tol=_ROUNDING)
+            is_rounding = math.isclose(entering, leaving, rel_tol=ROUNDING)
             outcome = "the entries are scaled to match" if is_rounding else "nothing can balance them"
             self.request.warn(
                 f"entries and exits differ by {abs(entering - leaving):.3g} m3/s, so {outcome}", "", root.place

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.values import Quantity, Value, Word
+from .gaslib import ROUNDING
 from .gaslib_xml import quantity
 from .matgas_text import Row, read_matgas
 
@@ -38,7 +39,8 @@ class _Case:
         self.pressures = {name: [row.number("p_min"), row.number("p_max")] for name, row in self.junctions.items()}
         self.demands = dict.fromkeys(self.junctions, 0.0)
         # Limits such as 1e100 stand for none. No arc needs to carry more than all that can enter.
-        self.reach = sum(max(self._range(row)[1], 0) for table in _POINTS for row in self._rows(table, "junction_id"))
+        supplies = (self._range(row)[1] for table in _POINTS for row in self._rows(table, "junction_id"))
+        self.reach = (1 + ROUNDING) * sum(max(supply, 0) for supply in supplies)
 
     def _positive(self, name: str, default: float | None = None) -> float:
         if not 0 < (number := self.values.number(name, default)) < math.inf:
@@ -100,8 +102,12 @@ class _Case:
 
     def _points(self) -> Iterator[Imported]:
         """What a delivery may take beyond its least is a well that runs backwards."""
-        for row in (row for table in _POINTS for row in self._rows(table, "junction_id")):
+        rows = [row for table in _POINTS for row in self._rows(table, "junction_id")]
+        stretch = self._stretch(rows)
+        for row in rows:
             (low, high), junction = self._range(row), row.text("junction_id")
+            if row.table == "receipt":
+                low, high = stretch * low, stretch * high
             if row.table == "delivery":
                 self.demands[junction] -= high
                 low, high = low - high, 0
@@ -110,6 +116,19 @@ class _Case:
                 yield Imported(
                     "Well", row.table + row.text("id"), values | {"node": Word(f"junction{junction}")}, row.place
                 )
+
+    def _stretch(self, rows: list[Row]) -> float:
+        """The factor on the receipts that makes up for a file's rounding, where that alone leaves no balance."""
+        for end, sign in ((0, 1), (1, -1)):
+            surplus = sum(self._range(row)[end] for row in rows)
+            received = sum(self._range(row)[end] for row in rows if row.table == "receipt")
+            if 1e-9 * received < sign * surplus < ROUNDING * received:
+                problem = (
+                    f"receipts and deliveries differ by {abs(surplus):.3g} m3/s, so the receipts are scaled to match"
+                )
+                self.request.warn(problem, "", self.values.place)
+                return 1 - surplus / received
+        return 1.0
 
     def _arc(self, row: Row) -> Imported:
         low, high = (

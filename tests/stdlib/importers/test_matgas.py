@@ -83,6 +83,13 @@ def test_directions_are_kept(solve_case, text):
     assert result.objective == pytest.approx(3600 * 30 / 0.75)
 
 
+@pytest.mark.parametrize("nominal", [29.999, 30.001])
+def test_receipts_that_miss_only_by_rounding_are_scaled(solve_case, nominal):
+    result = solve_case(CASE.replace("0 90 10 1", f"0 90 {nominal} 0"))
+    assert result["Well.flow"].item() == pytest.approx(30 / 0.75)
+    assert "scaled to match" in result.warnings[0]["message"]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
