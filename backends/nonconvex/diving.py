@@ -18,6 +18,8 @@ _SHARE_AT_ONCE = 0.3
 # A rounding that costs more than this share of the gap is looked at more closely.
 _CHEAP = 0.1
 _SMALLEST_GAP = 1e-3
+_MOST_PATIENCES = 40
+_RIVALS = 2
 
 
 def dive(model: FlatModel, solver: Solver, request: Request) -> tuple[float, Floats | None]:
@@ -27,6 +29,8 @@ def dive(model: FlatModel, solver: Solver, request: Request) -> tuple[float, Flo
     answer, count = session.solve(request), len(columns)
     # Proving a rounding impossible can take many times as long as the first solve, and is not needed.
     bound, patience = answer.bound, max(1.0, (monotonic() - began) / 2)
+    request = replace(request, deadline=min(request.deadline, began + _MOST_PATIENCES * patience))
+    cheap = _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(bound)
 
     def attempt(chosen: Ints, low: Floats, high: Floats) -> Answer:
         basis = session.basis()
@@ -44,18 +48,24 @@ def dive(model: FlatModel, solver: Solver, request: Request) -> tuple[float, Flo
         open_ = open_[np.argsort(-(x[open_] % 1), kind="stable")]
         most = min(count, math.ceil(_SHARE_AT_ONCE * len(open_)))
         chosen = logic.compatible(open_, np.ceil(x[open_]), lower, upper, most)
-        low, high = np.ceil(x[chosen]), upper[chosen]
-        found = attempt(chosen, low, high)
-        is_dear = found.objective - answer.objective > _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(answer.objective)
+        found = attempt(chosen, np.ceil(x[chosen]), upper[chosen])
+        is_dear = found.objective - answer.objective > cheap
+        count = max(len(chosen) // 3, 1) if is_dear else 2 * count
         if request.is_over:
             break
-        count = max(len(chosen) // 3, 1) if is_dear else 2 * count
         if is_dear and len(chosen) > 1:
             continue
-        if is_dear and (down := attempt(chosen, lower[chosen], low - 1)).objective < found.objective:
-            found, low, high = down, lower[chosen], low - 1
-        answer, lower[chosen], upper[chosen] = found, low, high
-        session.set_bounds(chosen, low, high)
+        for rival in open_[open_ != chosen[0]][:_RIVALS].reshape(-1, 1) if is_dear else ():
+            if (other := attempt(rival, np.ceil(x[rival]), upper[rival])).objective < found.objective:
+                found, chosen = other, rival
+        if found.x is None:
+            upper[chosen] = np.floor(x[chosen])
+            found = attempt(chosen, lower[chosen], upper[chosen])
+        else:
+            # If even the best rounding was dear, that is what rounding costs in this model.
+            lower[chosen], cheap = np.ceil(x[chosen]), max(cheap, found.objective - answer.objective)
+        answer = found
+        session.set_bounds(chosen, lower[chosen], upper[chosen])
     return bound, None
 
 

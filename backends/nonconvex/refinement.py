@@ -67,7 +67,7 @@ class Refinement:
         seconds = monotonic() - began
         self._seconds += seconds
         self.is_unbounded = answer.status is Status.UNBOUNDED
-        self.bound = min(max(self.bound, answer.bound), self.objective)
+        self._raise_bound(answer.bound)
         if answer.x is None or self._is_closed(request.gap, self.bound):
             self.is_exhausted = answer.status in (Status.INFEASIBLE, Status.UNBOUNDED)
             return
@@ -78,6 +78,11 @@ class Refinement:
             self.is_exhausted, self._caution = gap <= _SMALLEST_GAP, self._caution / 10
         elif self.model.integer.any():
             self._refine_at(answer.x, replace(request, deadline=min(request.deadline, monotonic() + seconds)))
+
+    def _raise_bound(self, bound: float) -> None:
+        """A bound well above a plan comes from numerical trouble, and must not pass for a proof."""
+        if bound <= self.objective + 1e-5 * (1 + abs(self.objective)):
+            self.bound = min(max(self.bound, bound), self.objective)
 
     def _is_closed(self, gap: float, bound: float) -> bool:
         return self.x is not None and self.objective - bound <= gap * abs(self.objective)
@@ -93,13 +98,14 @@ class Refinement:
             answer = self.solver.solve(relaxation.build().model.relaxed(), replace(request, progress=None))
             if answer.x is None or answer.bound - self.bound < 0.1 * request.gap * abs(answer.bound):
                 return
-            self.bound, is_far = answer.bound, relaxation.errors(answer.x) > 1e-3
+            self._raise_bound(answer.bound)
+            is_far = relaxation.errors(answer.x) > 1e-3
             relaxation.add_tangents(answer.x, relaxation.is_cut_by_tangent(answer.x) & is_far)
 
     def _find_first_plan(self, request: Request) -> None:
         share = Request(monotonic() + 0.75 * request.seconds, request.gap, interrupted=request.interrupted)
         bound, x = first_point(self.model, self.relaxation.build().model, self.solver, self._solve_step, share)
-        self.bound = max(self.bound, bound)
+        self._raise_bound(bound)
         if x is not None:
             self._try(x[: len(self.model.lower)], request)
 

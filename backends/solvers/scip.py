@@ -86,6 +86,8 @@ def _load(model: FlatModel) -> tuple[Any, list[Any]]:
     native: Any = pyscipopt.Model()
     native.hideOutput()
     native.setParams({"misc/catchctrlc": False, "limits/absgap": 1e-7, "numerics/feastol": 2e-7})
+    # With a finer tolerance, SCIP's linear solver prints warnings that cannot be silenced.
+    native.setParam("propagating/obbt/dualfeastol", 1e-7)
     lower, upper = np.maximum(model.lower, -_INFINITY), np.minimum(model.upper, _INFINITY)
     columns = [
         native.addVar(vtype="I" if whole else "C", lb=low, ub=high, obj=cost)
