@@ -19,7 +19,7 @@ _CHOOSING_STREAM, _JUDGING_STREAM = 2**30, 2**30 + 1
 def solve_replicated(
     lowered: Lowered, solves: Solves, count: int, samples: int | None, warnings: list[Fault]
 ) -> Result:
-    """The result is that of the study's own sample. The other replications and the fresh samples say how far to trust it."""
+    """The result is that of the study's own sample. The others say how far to trust it."""
     if not lowered.scenarios.are_sampled:
         raise InputError("the study samples no distribution, so there is nothing to replicate", "leave that option out")
     if lowered.objective:

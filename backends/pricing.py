@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_diag
@@ -52,7 +53,7 @@ def _fixed_blocks(layout: Layout, x: Floats) -> Iterator[tuple[slice, FlatModel]
 
 def _side_by_side(models: list[FlatModel]) -> FlatModel:
     names = ("row_lower", "row_upper", "lower", "upper", "cost", "integer")
-    vectors = {name: np.concatenate([getattr(model, name) for model in models]) for name in names}
+    vectors: dict[str, Any] = {name: np.concatenate([getattr(model, name) for model in models]) for name in names}
     starts = np.cumsum([0, *(len(model.lower) for model in models)])
     curves = [
         c.renumber(np.arange(start, end))

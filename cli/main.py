@@ -15,8 +15,7 @@ COMMANDS = ("check", "compile", "solve", "evaluate", "why", "sweep", "example", 
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for name in COMMANDS:
-    if (Path := __import__("pathlib").Path)(__file__).with_name("commands").joinpath(f"{name}.py").exists():
-        app.command(name)(import_module(f".commands.{name}", __package__).command)
+    app.command(name)(import_module(f".commands.{name}", __package__).command)
 
 
 def _show_version(asked: bool) -> None:

@@ -36,8 +36,11 @@ class Prover:
         is_large = model.matrix.nnz > _QUICK_ENTRIES and model.integer.any() and not model.cost.any()
         if is_large and self.share(0.4).refutes(replace(model.relaxed(), curves=())):
             return INFEASIBLE
+        # Closing a nonconvex model tightly would take all the time that the explanation has.
+        is_convex = all(curve.is_convex for curve in model.curves)
+        request = self.request if is_convex else replace(self.request, gap=max(self.request.gap, 0.01))
         try:
-            return solve_exactly(_without_idle_curves(model), self.solver, self.request)
+            return solve_exactly(_without_idle_curves(model), self.solver, request)
         except SolverError:
             return STOPPED
 

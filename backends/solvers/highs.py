@@ -15,7 +15,7 @@ from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
 
-_State = highspy.HighsModelStatus
+_State: Any = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kInterrupt, _State.kHighsInterrupt)
 _ENDLESS = (_State.kUnbounded, _State.kUnboundedOrInfeasible)
 _VERDICTS = (_State.kOptimal, _State.kInfeasible, *_ENDLESS, *_LIMITS)
@@ -39,16 +39,15 @@ class Highs(Solver):
 
 
 def load_model(model: FlatModel) -> Any:
-    highs: Any = highspy.Highs()
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     # HiGHS calls a model with no columns empty, even if one of its rows cannot hold.
     model = model if len(model.lower) else model.with_columns(np.zeros(1), np.zeros(1), np.zeros(1))
     matrix = model.matrix
-    status = highs.passModel(
-        *matrix.shape[::-1], matrix.nnz, highspy.MatrixFormat.kRowwise.value, highspy.ObjSense.kMinimize.value, model.offset,
-        model.cost, model.lower, model.upper, model.row_lower, model.row_upper,
-        matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data, model.integer.astype(np.int32),
-    )  # fmt: skip
+    form = matrix.nnz, highspy.MatrixFormat.kRowwise.value, highspy.ObjSense.kMinimize.value, model.offset
+    vectors = model.cost, model.lower, model.upper, model.row_lower, model.row_upper
+    entries = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    status = highs.passModel(*matrix.shape[::-1], *form, *vectors, *entries, model.integer.astype(np.int32))
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refuses the model: a coefficient is beyond 1e15, or not a number")
     return highs

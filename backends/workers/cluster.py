@@ -17,7 +17,7 @@ _MOST_RESENDS = 3
 _workers: dict[tuple[str, int], Any] = {}
 
 
-def _run_remotely(token: str, maker: bytes, job: Job[Any, Outcome], seconds: float) -> Outcome:
+def _run_remotely(token: str, maker: bytes, job: Job[Outcome], seconds: float) -> Outcome:
     key = (token, threading.get_ident())
     if key not in _workers:
         _workers[key] = pickle.loads(maker)()
@@ -62,7 +62,7 @@ class DaskExecutor(Executor[Worker]):
         self._maker = self._client.scatter([pickle.dumps(make)], broadcast=True, hash=False)[0]
         self._addresses = sorted(self._client.nthreads())
 
-    def run(self, jobs: Sequence[Job[Worker, Outcome]]) -> list[Outcome]:
+    def run(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         from distributed import KilledWorker
 
         for _ in range(_MOST_RESENDS):
@@ -79,7 +79,7 @@ class DaskExecutor(Executor[Worker]):
                 ) from None
         raise InputError(f"the cluster at {self._address} keeps losing its work", "check its scheduler and workers")
 
-    def _attempt(self, jobs: Sequence[Job[Worker, Outcome]]) -> list[Outcome]:
+    def _attempt(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         from distributed import wait
 
         self.check_clock()

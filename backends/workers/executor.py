@@ -21,14 +21,14 @@ class OutOfTime(Exception):
 
 
 @dataclass(frozen=True)
-class Job(Generic[Worker, Outcome]):
+class Job(Generic[Outcome]):
     """`function(worker, request, *arguments)`. Jobs with the same `home` go to the same worker, which stays warm."""
 
     function: Callable[..., Outcome]
     arguments: tuple[Any, ...]
     home: int | None = None
 
-    def run(self, worker: Worker, request: Request) -> Outcome:
+    def run(self, worker: object, request: Request) -> Outcome:
         return self.function(worker, request, *self.arguments)
 
 
@@ -39,7 +39,7 @@ class Executor(ABC, Generic[Worker]):
         self.make, self.search, self.count = make, search, count
 
     @abstractmethod
-    def run(self, jobs: Sequence[Job[Worker, Outcome]]) -> list[Outcome]:
+    def run(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         """In the order of the jobs. Raises OutOfTime if the search stops first."""
 
     def close(self) -> None:

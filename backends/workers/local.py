@@ -17,7 +17,7 @@ class ThreadExecutor(Executor[Worker]):
         self._threads = [ThreadPoolExecutor(1, "msched-worker") for _ in range(count)]
         self._worker = cache(lambda _: make())
 
-    def run(self, jobs: Sequence[Job[Worker, Outcome]]) -> list[Outcome]:
+    def run(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         self.check_clock()
         request, results = self.search.request(), dict[int, Outcome]()
         homeless = deque(number for number, job in enumerate(jobs) if job.home is None)

@@ -33,7 +33,7 @@ class Block:
 
     @property
     def own(self) -> int:
-        return len(self.template.lower) - self.links.shape[1]
+        return len(self.template.lower) - int(self.links.shape[1])
 
     @property
     def link_columns(self) -> Ints:

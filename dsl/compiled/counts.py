@@ -62,7 +62,7 @@ class CountLimit:
         return transitions
 
     def probability(self, chances: Floats) -> float:
-        mass = np.ones(int((self.limits >= -1e-9).all()))
+        mass: np.ndarray = np.ones(int((self.limits >= -1e-9).all()))
         for chance, (spared, struck) in zip(chances, self.transitions, strict=True):
             mass = np.bincount(np.r_[spared, struck] + 1, np.r_[mass * (1 - chance), mass * chance])[1:]
         return min(1.0, float(mass.sum()))

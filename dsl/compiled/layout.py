@@ -27,7 +27,7 @@ class Copies:
 
     @cached_property
     def starts(self) -> Ints:
-        return np.r_[0, np.cumsum(self.sizes * self.structure.copies)]
+        return np.asarray(np.r_[0, np.cumsum(self.sizes * self.structure.copies)])
 
     @cached_property
     def order(self) -> Ints:

@@ -34,7 +34,9 @@ def restate_flat(layout: Layout, model: FlatModel) -> Layout:
     model.matrix.sum_duplicates()
     flat = Problem(
         model.matrix,
-        *(ByScenario(vector) for vector in (model.matrix.data, model.row_lower, model.row_upper)),
+        entries=ByScenario(model.matrix.data),
+        row_lower=ByScenario(model.row_lower),
+        row_upper=ByScenario(model.row_upper),
         pooled=np.zeros(len(model.row_lower), dtype=bool),
         lower=ByScenario(model.lower),
         upper=ByScenario(model.upper),

@@ -100,7 +100,7 @@ def _uncertain_nodes(problem: Problem) -> Mask:
     columns, rows = np.zeros(problem.column_count, dtype=bool), np.zeros(problem.row_count, dtype=bool)
     columns[np.r_[problem.lower.index, problem.upper.index, problem.cost.index]] = True
     rows[np.r_[problem.row_lower.index, problem.row_upper.index, problem.entry_rows[problem.entries.index]]] = True
-    return np.r_[columns, rows]
+    return np.asarray(np.r_[columns, rows])
 
 
 def _gather_by_time(piece: Ints, step: Ints, uncertain: Mask) -> Ints:

@@ -132,7 +132,8 @@ def add_conditional(row: Conditional, finder: BoundFinder) -> None:
         variable = builder.column_groups[np.searchsorted(finder.group_starts, free, side="right") - 1].origin.name
         point = int(row.cells[unbounded[0]]) // builder.horizon.count(row.origin.grain)
         raise InputError(
-            f"{' of '.join([row.origin.name, *row.origin.labels(point)[:1]])} holds only at times, so {variable} needs bounds",
+            f"{' of '.join([row.origin.name, *row.origin.labels(point)[:1]])} holds only at times, "
+            f"so {variable} needs bounds",
             "give it limits, as in var x: MW in 0 MW .. rating, or give the parameter that limits it",
             row.origin.declared_at(point)[0]
             if row.origin.span.source.is_library and row.origin.declared_at(point)

@@ -117,7 +117,7 @@ class Builder:
         for part in value.terms:
             varies = (part.factors != part.factors[:, :1]).any(axis=1)
             np.maximum.at(stage, part.cells, np.maximum(self.stage[part.columns], varies))
-        return stage
+        return np.asarray(stage)
 
     def is_binary(self, value: Affine) -> Mask:
         """Whether each point of a merged expression can only be 0 or 1."""

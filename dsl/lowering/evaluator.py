@@ -128,7 +128,7 @@ class Evaluator:
         return next((self.dataset.instances[axis.index[point]] for axis in frame.axes if axis.spans), None)
 
     def require_given(self, value: Affine, term: m.Term, frame: Frame) -> Affine:
-        missing = ~np.isfinite(value.constant).all(axis=(1, 2))
+        missing = np.asarray(~np.isfinite(value.constant).all(axis=(1, 2)))
         for part in value.terms:
             missing[part.cells[~np.isfinite(part.factors).all(axis=1)] // value.steps] = True
         if missing.any():

@@ -153,7 +153,7 @@ def _choose(call: Application) -> Affine:
 def _given(call: Application) -> Affine:
     if call.term.parts[0].type.kind is Kind.TABLE:
         return call.evaluator.constant(call.evaluator.rows_of(call.term.parts[0], call.frame)[1] > 0)
-    return call.evaluator.constant(~np.isnan(call.part().constant).any(axis=(1, 2)))
+    return call.evaluator.constant(np.asarray(~np.isnan(call.part().constant).any(axis=(1, 2))))
 
 
 def _default(call: Application) -> Affine:

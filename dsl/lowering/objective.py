@@ -55,4 +55,4 @@ def _cvar(evaluator: Evaluator, term: Term) -> Affine:
         origins[1], cell, np.zeros(1), np.full(1, np.inf), Domain.CONTINUOUS, Stage.OPERATION, unit
     )
     builder.add_rows(origins[1], cell, excess + threshold - value, ">=", unit)
-    return threshold + excess * (1 / (1 - level))
+    return threshold + excess * float(1 / (1 - level))

@@ -128,4 +128,4 @@ def _scattered(x: Floats, y: Floats, known: Floats) -> Floats:
         inside, nearest = (griddata(known[:2].T, known[2], (x, y), how, rescale=True) for how in ("linear", "nearest"))
     except QhullError:
         return _along(x, known[0], known[2])
-    return np.where(np.isnan(inside), nearest, inside)
+    return np.asarray(np.where(np.isnan(inside), nearest, inside))

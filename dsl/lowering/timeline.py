@@ -1,5 +1,6 @@
 """Expressions that look along time: the step before, windows, delays and sums. Nothing wraps around."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ _MOMENT = 1e-7
 def clock(horizon: Horizon, grain: Grain, name: str) -> Floats:
     """A property of each step or period."""
     first, edges = horizon.run_start(grain), _edges(horizon, grain)
-    properties = {
+    properties: dict[str, Callable[[], np.ndarray]] = {
         "start": lambda: horizon.offsets(grain)[:-1],
         "end": lambda: horizon.offsets(grain)[1:],
         "length": lambda: horizon.lengths(grain),
@@ -24,7 +25,7 @@ def clock(horizon: Horizon, grain: Grain, name: str) -> Floats:
         "first": lambda: first == np.arange(len(first)),
         "last": lambda: horizon.ends_run(grain),
     }
-    values = np.asarray(properties[name](), dtype=float)
+    values = np.asarray(properties[name](), dtype=np.float64)
     return values if np.ptp(values) else values[:1]
 
 
@@ -94,7 +95,7 @@ def _edges(horizon: Horizon, grain: Grain) -> Floats:
     """Periods keep to the calendar; the steps within them to the time that really passes."""
     if horizon.count(grain) == horizon.count(Grain.PERIOD):
         return horizon.offsets(grain)
-    return np.r_[0, np.cumsum(horizon.lengths(grain))]
+    return np.asarray(np.r_[0, np.cumsum(horizon.lengths(grain))])
 
 
 def _run_end(x: Affine) -> Ints:

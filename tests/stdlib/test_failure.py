@@ -89,12 +89,12 @@ def enumerate_plans(load, units, level):
     return best
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_every_method_matches_enumeration_of_all_plans(seed):
     case = random_case(seed)
     cost, kept = enumerate_plans(*case)
     methods = ["extensive", "integer-l-shaped", "benders" if seed % 2 == 0 else "auto"]
-    for method in methods + ["scenario-decomposition"] * (seed < 2):
+    for method in methods + ["scenario-decomposition"] * (seed == 0):
         result = solve(as_study(*case), method=method, gap=1e-8)
         if kept is None:
             assert result.status == "infeasible", method

@@ -100,7 +100,8 @@ def test_the_surface_is_derived_from_levels_and_efficiency(head, power):
 
 
 def test_tailwater_and_losses_lower_the_head_and_units_share_the_flow():
-    more = "inflow = 16 m3/s; head_loss = 0.05 m*s^2/m^6; tailwater = [{ flow: 0 m3/s, level: 4 m }, { flow: 40 m3/s, level: 9 m }]"
+    more = "inflow = 16 m3/s; head_loss = 0.05 m*s^2/m^6; "
+    more += "tailwater = [{ flow: 0 m3/s, level: 4 m }, { flow: 40 m3/s, level: 9 m }]"
     result = run(1, plant("p", more, production=derived(100)), "set HydroPlant { units = 2 }")
     assert of(result, "p", "p") == pytest.approx([9.81e-3 * 0.9 * 16 * (100 - 6 - 0.05 * 8**2)])
 
@@ -131,7 +132,8 @@ def test_the_reserve_can_be_promised_against_a_normal_load():
 
 
 def by_planes(table, units, inflow, prices):
-    """The best revenue for given unit counts, with the thesis's planes in place of weights. Columns: flow, spill, volume, power."""
+    """The best revenue for given unit counts, with the thesis's planes in place of weights."""
+    # Columns: flow, spill, volume, power.
     steps, rows, limits = len(units), [], []
     bounds = (
         [(0, table[table.units == k].flow.max()) for k in units]

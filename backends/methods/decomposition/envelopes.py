@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....dsl.arrays import Floats, Ints
+from ....dsl.arrays import Floats, Ints, sum_by
 from ....dsl.compiled.blocks import Block
 from ....dsl.compiled.flat import FlatModel
 from ...search import Search
@@ -59,13 +59,13 @@ class Envelope:
         block = self.estimates.block
         points, which = np.unique(np.clip(x[block.links], 0, 1).round(9), axis=0, return_inverse=True)
         self._waited += block.weights
-        is_whole = (np.abs(points - points.round()) < WHOLE).all(axis=1)
+        is_whole = np.asarray((np.abs(points - points.round()) < WHOLE).all(axis=1))
         urgency = np.where(is_whole, 0, np.bincount(which.ravel(), self._waited))
         chosen = np.union1d(np.argsort(-urgency, kind="stable")[: self._copies_a_round], np.flatnonzero(is_whole))
         self._waited[np.isin(which.ravel(), chosen)] = 0
-        return np.where(is_whole[:, None], points.round(), points)[chosen], np.bincount(which.ravel(), block.weights)[
-            chosen
-        ]
+        return np.where(is_whole[:, None], points.round(), points)[chosen], sum_by(
+            which.ravel(), block.weights, len(points)
+        )[chosen]
 
     def support(self, points: Floats, weights: Floats) -> tuple[dict[int, float], Floats]:
         """The corners that the envelope rests on at these points, with the weight on each; and its slopes there."""

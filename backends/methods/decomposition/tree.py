@@ -160,7 +160,7 @@ class Tree:
         return min([closed, *(node.bound for node in waiting[:1])])
 
     def _visit(self, node: Node, next_best: float) -> tuple[float, list[Node]]:
-        made_by, last = node.made_by, None
+        made_by, last = node.made_by, np.empty(0)
         while True:
             answer = self.relax(node.limits)
             if made_by:

@@ -1,6 +1,6 @@
 """Picks the reformulation of a chance constraint from what stands inside it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,15 +55,15 @@ def lower_chance(
 
 def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> Reformulation:
     randomness, asked, reasons = Randomness(study.dataset), promises.rule.form, []
-    forms = [
+    forms: list[Callable[[], Reformulation]] = [
         lambda: counted.reformulate(study, promises, randomness),
         lambda: normal.reformulate(study, promises, randomness, scenarios),
     ]
     for form in {"samples": [], "safe": forms[:1]}.get(asked, forms):
         try:
             return form()
-        except NotThisForm as reason:
-            reasons.append(str(reason))
+        except NotThisForm as misfit:
+            reasons.append(str(misfit))
     if asked == "safe":
         raise InputError(f"{promises.rule.name} has no safe approximation: {reasons[0]}", "remove using safe")
     try:

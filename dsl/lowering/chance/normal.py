@@ -76,7 +76,7 @@ class _Probes:
         deviation = source.law.ppf(np.full((source.steps, 1), _ONE_SIGMA)) - mean
         along, steps = np.zeros((source.steps, 1 + self.count)), np.arange(source.steps)
         along[steps, 1 + self.first[source] + steps * self.by_step] = 1
-        return mean + deviation * np.c_[along, self.trials[source]]
+        return np.asarray(mean + deviation * np.c_[along, self.trials[source]])
 
     def deviation(self, side: Side, steps: int) -> Floats:
         """The standard deviation of each cell."""
