@@ -17,7 +17,7 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from .entry import as_study_errors
 from .file_names import names_of, plain_text
-from .whole_model import Quadratic, curve_names, guard_notes, regular_layout, source_map_of
+from .whole_model import Quadratic, curve_names, regular_layout, source_map_of
 from .writing import write_files
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _load(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[Any, list[
         columns, form = quadratic.columns.astype(np.int32), highspy.HessianFormat.kTriangular.value
         starts = np.searchsorted(columns, np.arange(len(model.lower))).astype(np.int32)
         highs.passHessian(len(starts), len(columns), form, starts, columns, 2 * sign * quadratic.weights)
-    return highs, _curve_notes(layout, curved) + guard_notes(layout)
+    return highs, _curve_notes(layout, curved)
 
 
 def _curve_notes(layout: Layout, model: FlatModel) -> list[str]:

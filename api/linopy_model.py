@@ -21,7 +21,7 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from .labels import grid_of, time_coords
 from .linopy_edits import EditedModel, Labels, read_edits
-from .whole_model import Quadratic, curve_names, guard_notes, positions_of, regular_layout, source_map_of
+from .whole_model import Quadratic, curve_names, positions_of, regular_layout, source_map_of
 
 
 class LinopyModel:
@@ -46,7 +46,7 @@ class LinopyModel:
     def notes(self) -> list[str]:
         names = listing(curve_names(self._layout, self._quadratic.model.curves))
         nonlinear = [f"linopy cannot hold the nonlinear rows of {names}, so this model is only a relaxation"]
-        return (nonlinear if self._quadratic.model.curves else []) + guard_notes(self._layout)
+        return nonlinear if self._quadratic.model.curves else []
 
     def warn_of_omissions(self) -> None:
         for note in self.notes():

@@ -74,8 +74,3 @@ def curve_names(layout: Layout, curves: Iterable[Curve]) -> list[str]:
         for curve in curves
     )
     return list(dict.fromkeys(names))
-
-
-def guard_notes(layout: Layout) -> list[str]:
-    note = "the cuts that enforce a chance constraint are found while solving, so this model is only a relaxation"
-    return [note] if layout.problem.guards else []

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....dsl.compiled.flat import FlatModel
-from ...exact import solve_exactly
+from ...screening import solve_screened
 from ...solvers.protocol import Answer, Request, Session, Solver, Status
 from ...tangents import refine
 
@@ -16,7 +16,7 @@ def solve_integer_block(model: FlatModel, relaxation: Session, solver: Solver, r
     """`relaxation` holds the model's linear program."""
     if request.start is None and (quick := _dive(model, relaxation, request)):
         return quick
-    return solve_exactly(model, solver, replace(request, trusts_start=request.start is not None))
+    return solve_screened(model, solver, replace(request, trusts_start=request.start is not None))
 
 
 def _dive(model: FlatModel, session: Session, request: Request) -> Answer | None:

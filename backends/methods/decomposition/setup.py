@@ -56,7 +56,7 @@ def decompose(search: Search, explore: Callable[[Tree], None]) -> None:
     plan, blocks = layout.flat_model(layout.structure.first_block), list(blocks_of(layout))
     choices = Choices(plan)
     try:
-        with open_executor(partial(Subproblems, blocks, search.solver), search) as executor:
+        with open_executor(partial(Subproblems, blocks, search.solver, search.settings.gap), search) as executor:
             if (interior := interior_point(search, plan, choices)) is None:
                 search.raise_bound(math.inf)
                 return

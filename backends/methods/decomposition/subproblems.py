@@ -14,8 +14,6 @@ from ...tangents import refine, with_first_tangents
 from ...workers.executor import OutOfTime
 from .commitment import solve_integer_block
 
-_CURVE_GAP = 1e-9
-
 
 class NeedsWholeModel(Exception):
     """A block is unbounded, or at the very edge of feasibility, so its cuts would say nothing."""
@@ -37,8 +35,9 @@ class Relaxed:
 class Subproblems:
     """Keeps one warm session for each block, and a basis for each of its copies."""
 
-    def __init__(self, blocks: list[Block], solver: Solver):
+    def __init__(self, blocks: list[Block], solver: Solver, gap: float):
         self.blocks, self.solver = blocks, solver
+        self._curve_gap = max(gap / 20, 1e-9)
         self._sessions: dict[int, tuple[Session, int]] = {}
         self._bases: dict[tuple[int, int], object] = {}
 
@@ -53,12 +52,12 @@ class Subproblems:
         # Fixed links presolve well, and give the harder problem a basis to start from.
         session.solve(request)
         session.set_bounds(block.link_columns, lower, upper)
-        return refine(session, block.template.relaxed(), replace(request, gap=_CURVE_GAP)).bound
+        return refine(session, block.template.relaxed(), replace(request, gap=self._curve_gap)).bound
 
     def _relax(self, request: Request, number: int, copy: int, links: Floats, keeps_x: bool) -> Relaxed:
         block, session = self.blocks[number], self._session(number, copy, links)
         model = block.model(copy, links).relaxed() if block.template.curves else block.template
-        answer = refine(session, model, replace(request, gap=_CURVE_GAP))
+        answer = refine(session, model, replace(request, gap=self._curve_gap))
         if answer.status is Status.INFEASIBLE:
             return self._distance(request, block, copy, links)
         if answer.status is Status.UNBOUNDED:

@@ -96,7 +96,7 @@ class Tree:
             ):
                 break
             bounds.append(answer.bound)
-            if self.recourse.envelopes and len(bounds) >= _FIRST_DIVE and len(bounds).bit_count() == 1:
+            if len(bounds) >= _FIRST_DIVE * (1 if self.recourse.envelopes else 2) and len(bounds).bit_count() == 1:
                 self.dive(())
             if self._has_stalled(bounds):
                 break

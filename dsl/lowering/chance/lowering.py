@@ -39,7 +39,7 @@ def lower_chance(
         return []
     if frame.mask:
         raise InputError("a chance constraint cannot stand under an if that varies with time", "put the if inside it")
-    stated = study.fixed(rule.level, frame)
+    stated = study.fixed(rule.level, frame).round(12)
     if not (valid := (stated > 0) & (stated <= 1)).all():
         problem = f"the probability of {rule.name} is {stated[valid.argmin()]:g}"
         raise study.fault(
@@ -50,7 +50,7 @@ def lower_chance(
     enforced = np.array([levels.get(name, level) for name, level in zip(names, stated, strict=True)])
     promises = Promises(rule, frame, enforced, study.horizon.count(Promises.grain_of(rule)))
     found = _reformulate(study, promises, scenarios)
-    return [LoweredChance(name, rule.span, round(stated[k], 12), promises, k, found) for k, name in enumerate(names)]
+    return [LoweredChance(name, rule.span, float(stated[k]), promises, k, found) for k, name in enumerate(names)]
 
 
 def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> Reformulation:
