@@ -17,8 +17,8 @@ def slack_limits(model: FlatModel, x: Floats) -> Mask:
     """Columns that only pass something on (no cost, in equations only), and lie well within their limits at `x`."""
     rows = np.repeat(model.row_lower != model.row_upper, np.diff(model.matrix.indptr))
     in_inequality = np.bincount(model.matrix.indices, rows, len(x)) > 0
-    margin = _MARGIN * (model.upper - model.lower)
-    inside = np.isfinite(margin) & (x > model.lower + margin) & (x < model.upper - margin)
+    width = model.upper - model.lower
+    inside = np.minimum(x - model.lower, model.upper - x) > _MARGIN * width
     return np.asarray(inside & ~in_inequality & ~model.integer & (model.cost == 0) & (not model.curves))
 
 

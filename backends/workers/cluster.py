@@ -80,8 +80,6 @@ class DaskExecutor(Executor[Worker]):
         raise InputError(f"the cluster at {self._address} keeps losing its work", "check its scheduler and workers")
 
     def _attempt(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
-        from distributed import wait
-
         self.check_clock()
         seconds, futures = self.search.request().seconds, []
         for job in jobs:
@@ -93,10 +91,11 @@ class DaskExecutor(Executor[Worker]):
             futures.append(
                 self._client.submit(_run_remotely, self._token, self._maker, job, seconds, pure=False, **home)
             )
-        while not all(future.done() for future in futures):
-            self.check_clock()
-            with suppress(TimeoutError):
-                wait(futures, timeout=_SECONDS_BETWEEN_LOOKS)  # type: ignore[no-untyped-call]
+        for future in futures:
+            while not future.done():
+                self.check_clock()
+                with suppress(TimeoutError):
+                    future.exception(timeout=_SECONDS_BETWEEN_LOOKS)
         results: list[Outcome] = self._client.gather(futures)
         self.check_clock()
         return results
