@@ -106,7 +106,7 @@ def test_a_threshold_with_no_bounds_is_found():
 
 
 @pytest.mark.parametrize("method", ["integer-l-shaped", "scenario-decomposition"])
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", [2, 6])
 def test_integer_operation_with_scenario_data(method, seed):
     text, data = random_study(seed)
     text = text.replace("Task t3", "# Task t3") + "set Generator.base { committable = true; p_min = 45 MW }"
