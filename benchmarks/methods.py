@@ -2,7 +2,7 @@
 
     python benchmarks/methods.py [hydro-month] [hydro-200] [hydro-2000] [failure-6]
 
-Each solve runs in a process of its own, on one worker. A baseline gets the time in which it would meet the target.
+Each solve runs in a process of its own, on one worker. A baseline is stopped once it has lost by the ratio aimed at.
 """
 
 import multiprocessing
