@@ -107,6 +107,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lower)
 
+    def select(self, rows: Ints) -> "Rows":
+        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows])
+
     def renumber(self, position: Ints, columns: int) -> "Rows":
         matrix = csr_array(
             (self.matrix.data.copy(), position[self.matrix.indices], self.matrix.indptr), (len(self), columns)

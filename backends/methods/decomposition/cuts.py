@@ -76,5 +76,4 @@ def cleaned(cuts: Rows, lower: Floats, upper: Floats) -> Rows:
 
 
 def violated(cuts: Rows, x: Floats, by: float) -> Rows:
-    chosen = np.flatnonzero(cuts.lower - cuts.matrix @ x > by)
-    return Rows(cuts.matrix[chosen], cuts.lower[chosen], cuts.upper[chosen])
+    return cuts.select(np.flatnonzero(cuts.lower - cuts.matrix @ x > by))

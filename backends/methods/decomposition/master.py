@@ -1,7 +1,5 @@
 """The master problem: the plan, its outcomes, and estimates of the cost of operation that cuts hold up."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -43,7 +41,7 @@ class Master:
         self._hold(np.arange(len(self.pool) - len(cuts), len(self.pool)))
 
     def _hold(self, cuts: Ints) -> None:
-        self._session.add_rows(Rows(self.pool.matrix[cuts], self.pool.lower[cuts], self.pool.upper[cuts]))
+        self._session.add_rows(self.pool.select(cuts))
         self._held, self._idle = np.r_[self._held, cuts], np.r_[self._idle, 0 * cuts]
 
     def _drop_idle(self) -> None:
@@ -72,8 +70,3 @@ class Master:
                 self.add(tangents)
             else:
                 return answer
-
-    def snapshot(self, lower: Floats, upper: Floats) -> FlatModel:
-        """The integer program with the cuts now held."""
-        held = Rows(self.pool.matrix[self._held], self.pool.lower[self._held], self.pool.upper[self._held])
-        return replace(self._linear.with_rows(held), lower=lower, upper=upper)

@@ -101,7 +101,7 @@ class Recourse:
     def recall(self, x: Floats) -> bool:
         """Adds the cuts that other copies have given and that cut off `x`."""
         tolerance = self._tolerance(x)
-        return self._add([estimates.recalled(x, tolerance) for estimates in self.estimates if len(estimates.levels)], x)
+        return self._add([estimates.recalled(x, tolerance) for estimates in self.estimates], x)
 
     def _add_cuts(self, found: dict[int, list[State]], x: Floats) -> bool:
         cuts, tolerance = list[Rows | None](), self._tolerance(x)
