@@ -21,8 +21,9 @@ lint: $(VENV)/installed
 	cp -R msched/. api backends cli dsl examples stdlib $(VENV)/typed/msched
 	cd $(VENV)/typed && $(BIN)/mypy --config-file "$(CURDIR)/pyproject.toml" -p msched
 
-bench: $(VENV)/installed
-	$(BIN)/pytest benchmarks
+# All comparisons take hours. `make bench ONLY="startup scaling"` runs some, and ONLY=--list names them.
+bench: $(VENV)/bench-installed
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/make_library.py
@@ -30,4 +31,8 @@ docs: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+$(VENV)/bench-installed: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	touch $@
