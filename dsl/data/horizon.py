@@ -53,6 +53,7 @@ class Horizon:
     independent_periods: bool = False
     zone: tzinfo | None = None
     dates_follow_clock: bool = False
+    is_timeless: bool = False
 
     def count(self, grain: Grain) -> int:
         return len(self.edges(grain)) - 1
@@ -134,6 +135,12 @@ def show_date(moment: datetime) -> str:
     if moment.second:
         return f"{moment:%Y-%m-%d %H:%M:%S}"
     return f"{moment:%Y-%m-%d %H:%M}" if moment.hour or moment.minute else f"{moment:%Y-%m-%d}"
+
+
+def no_horizon() -> Horizon:
+    """For a study in which nothing varies with time: one step, whose dates nothing shows."""
+    edges = np.array([0, 3600], dtype="datetime64[s]")
+    return Horizon(edges, edges, is_timeless=True)
 
 
 def make_horizon(

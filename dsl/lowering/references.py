@@ -7,6 +7,8 @@ from ..arrays import Floats, Ints
 from ..compiled.structure import connected
 from .affine import Affine
 from .application import Application
+from .items import item
+from .radiality import radial
 
 
 def _targets(call: Application) -> list[tuple[Ints, Floats]]:
@@ -36,3 +38,22 @@ def first_link(call: Application) -> Affine:
     ends = one[known].astype(np.int64), other[known].astype(np.int64)
     piece = connected(len(call.evaluator.dataset.instances), *ends)
     return _is_among(call, links[known][np.unique(piece[ends[0]], return_index=True)[1]])
+
+
+def lies_beyond(call: Application) -> Affine:
+    """Whether links lead from a link's second end to the instance, without passing its first."""
+    evaluator, size = call.evaluator, len(call.evaluator.dataset.instances)
+    node, start, end = (evaluator.fixed(part, call.frame) for part in call.term.parts)
+    one, other = (evaluator.member(part.members()[0]).constant[:, 0, 0] for part in call.term.parts[1:])
+    one, other = (ends[~np.isnan(one + other)].astype(np.int64) for ends in (one, other))
+    found, known = np.zeros(call.frame.size, dtype=bool), np.flatnonzero(~np.isnan(node + start + end))
+    known = known[np.argsort(start[known], kind="stable")]
+    barriers, firsts = np.unique(start[known], return_index=True)
+    for barrier, points in zip(barriers, np.split(known, firsts[1:]), strict=False):
+        kept = (one != barrier) & (other != barrier)
+        piece = connected(size, one[kept], other[kept])
+        found[points] = piece[node[points].astype(np.int64)] == piece[end[points].astype(np.int64)]
+    return evaluator.constant(found)
+
+
+FUNCTIONS = {"in_loop": in_loop, "first_link": first_link, "lies_beyond": lies_beyond, "radial": radial, "item": item}

@@ -1,0 +1,58 @@
+"""Statements by which a component says what the results show of it. They add nothing to the model."""
+
+from dataclasses import dataclass
+
+from ..faults import InputError, listing, suggest
+from ..grain import Grain
+from ..syntax import nodes as n
+from ..units import MONEY
+from . import terms as t
+from .expressions import Context
+from .model import BOOLEAN, TEXT, Kind, Rule, Term, Type
+
+_INSTANCE, _ANY_NUMBER = Type(Kind.INSTANCE), Type(Kind.NUMBER)
+# For each statement: the types of its settings, and those that it must have.
+DISPLAYS: dict[str, tuple[dict[str, Type], tuple[str, ...]]] = {
+    "upgrade": ({"action": TEXT, "taken": BOOLEAN, "cost": t.quantity(MONEY)}, ("action", "taken", "cost")),
+    "draw_node": ({"x": _ANY_NUMBER, "y": _ANY_NUMBER}, ()),
+    "draw_link": (
+        {"from": _INSTANCE, "to": _INSTANCE, "label": TEXT, "shown": BOOLEAN, "closed": BOOLEAN, "broken": BOOLEAN},
+        ("from", "to", "label"),
+    ),
+    "draw_mark": ({"at": _INSTANCE, "label": TEXT, "shown": BOOLEAN, "level": _ANY_NUMBER}, ("at", "label")),
+    "prefer": ({"most": _ANY_NUMBER}, ("most",)),
+}
+
+
+@dataclass(eq=False)
+class Display(Rule):
+    """Its name is one of `DISPLAYS`."""
+
+    settings: dict[str, Term]
+
+
+def check_display(context: Context, node: n.Section) -> Display:
+    name, settings = node.name.text, {}
+    types, needed = DISPLAYS[name]
+    if not context.scope.component.name:
+        raise InputError(f"{name} belongs in a component", "move it into one", node.name.span)
+    for setting in node.settings:
+        key = setting.name.text
+        if key not in types or key in settings:
+            problem = f"{key} is given twice" if key in settings else f"{name} has no {key}"
+            raise InputError(problem, suggest(key, types.keys() - settings.keys(), "remove it"), setting.name.span)
+        settings[key] = _typed(t.expect_grain(context.check(setting.value), Grain.FIXED, key), types[key], key)
+    if missing := [key for key in needed if key not in settings]:
+        raise InputError(f"{name} needs {listing(missing)}", f"add {missing[0]} = ...", node.name.span)
+    return Display(name, context.scope, node.span, "", settings)
+
+
+def _typed(term: Term, wanted: Type, key: str) -> Term:
+    if wanted is _ANY_NUMBER:
+        t.unit_of(term)
+        return term
+    if wanted is _INSTANCE:
+        if term.type.kind is not Kind.INSTANCE:
+            raise InputError(f"{key} is an instance, but {t.shown(term)} is not", "name a ref", term.span)
+        return term
+    return t.truth(term) if wanted is BOOLEAN else t.expect(term, wanted, key)
