@@ -13,6 +13,8 @@ from typing import Any
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 STUDIES, DATA = SHARED / "studies", SHARED / "data"
 MSCHED = (sys.executable, "-m", "msched.cli")
+# pip compiles what it installs, so a checkout must not be timed while it compiles its source at every start.
+_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 # A child's peak memory starts from its parent's, so the command is started by a bare interpreter and not by us.
 _STARTER = """
@@ -63,7 +65,7 @@ def measure(*command: object, kill_after: float | None = None, folder: Path | No
     """Runs a command to its end, or kills it after that many seconds."""
     with tempfile.NamedTemporaryFile("r") as report:
         words = [sys.executable, "-ISc", _STARTER, report.name, str(kill_after or 0), *map(str, command)]
-        done = subprocess.run(words, capture_output=True, text=True, cwd=folder, check=False)
+        done = subprocess.run(words, capture_output=True, text=True, cwd=folder, env=_ENVIRONMENT, check=False)
         if done.returncode:
             raise RuntimeError(f"could not start {command[0]}:\n{done.stderr}")
         seconds, cpu_seconds, megabytes, code = report.read().split()
@@ -76,6 +78,11 @@ def solve(study: str | os.PathLike[str], time_limit: float, **flags: object) -> 
     options = {"solver": "highs", "time_limit": time_limit} | flags
     words = [word for flag, value in options.items() for word in (f"--{flag.replace('_', '-')}", value)]
     return measure(*MSCHED, "solve", file, "--json", *words, kill_after=1.2 * time_limit + 30)
+
+
+def gap_of(study: str) -> float | None:
+    """The gap to which a study of ../shared/studies is to be solved."""
+    return json.loads((STUDIES / study / "expected.json").read_text()).get("gap")
 
 
 def need(*paths: Path) -> None:
