@@ -12,9 +12,15 @@ if TYPE_CHECKING:
 
 
 def _importers() -> "Mapping[str, Importer]":
-    from .importers import gaslib, matgas, matpower
+    from .importers import gaslib, lpnorm, matgas, matpower, roadef
 
-    return {"matpower": matpower.IMPORTER, "gaslib": gaslib.IMPORTER, "matgas": matgas.IMPORTER}
+    return {
+        "matpower": matpower.IMPORTER,
+        "gaslib": gaslib.IMPORTER,
+        "matgas": matgas.IMPORTER,
+        "lpnorm": lpnorm.IMPORTER,
+        "roadef": roadef.IMPORTER,
+    }
 
 
 def _functions() -> "Mapping[str, Callable[[Any], Value]]":
@@ -23,6 +29,11 @@ def _functions() -> "Mapping[str, Callable[[Any], Value]]":
     return {"from_sensors": from_sensors}
 
 
-LIBRARIES = Libraries(
-    Path(__file__).parent, {"matpower": "power", "gaslib": "gas", "matgas": "gas"}, _importers, _functions
-)
+_NEEDED_BY_FORMAT = {
+    "matpower": "power",
+    "gaslib": "gas",
+    "matgas": "gas",
+    "lpnorm": "resilience",
+    "roadef": "outage_risk",
+}
+LIBRARIES = Libraries(Path(__file__).parent, _NEEDED_BY_FORMAT, _importers, _functions)

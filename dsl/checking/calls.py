@@ -9,6 +9,7 @@ from ..syntax import nodes as n
 from ..units import MONEY
 from . import terms as t
 from .expressions import Context
+from .graphs import lies_beyond
 from .model import BOOLEAN, NUMBER, Aggregate, Clause, Dual, Kind, Read, Term
 from .outline import with_list_filters
 
@@ -20,10 +21,12 @@ USAGE = {
     "abs": "abs(x)", "sqrt": "sqrt(x)", "floor": "floor(x)", "ceil": "ceil(x)", "round": "round(x)",
     "exp": "exp(x)", "log": "log(x)", "sin": "sin(x)", "cos": "cos(x)",
     "given": "given(x)", "default": "default(x, otherwise)", "lower": "lower(x)", "upper": "upper(x)",
-    "prev": "prev(x, [initial])", "delay": "delay(x, duration, initial)", "window": "window(x, duration)",
+    "prev": "prev(x, [initial])", "delay": "delay(x, duration, initial)", "window": "window(x, duration, [wait])",
     "cumulative": "cumulative(x)", "period_sum": "period_sum(x)",
-    "expected": "expected(x)", "cvar": "cvar(x, level)", "dual": "dual(constraint)",
+    "expected": "expected(x)", "cvar": "cvar(x, level)", "quantile": "quantile(x, level, [weight])",
+    "dual": "dual(constraint)",
     "in_loop": "in_loop(reference, [reference])", "first_link": "first_link(reference, reference)",
+    "lies_beyond": "lies_beyond(instance, reference, reference)",
 }  # fmt: skip
 
 
@@ -144,20 +147,33 @@ def _timed(x: Term) -> Term:
 
 def _prev(term: Term, x: Term, initial: Term | None = None) -> Term:
     _timed(x)
-    if initial is not None:
-        return replace(term, type=t.common([x, t.expect_grain(initial, x.grain, t.shown(x))]))
-    return replace(term, lag=(x.lag[0] + (x.grain is Grain.PERIOD), x.lag[1] + (x.grain is Grain.STEP)))
+    lag = (x.lag[0] + (x.grain is Grain.PERIOD), x.lag[1] + (x.grain is Grain.STEP))
+    if initial is None:
+        return replace(term, lag=lag)
+    kind = t.common([x, t.expect_grain(initial, x.grain, t.shown(x))])
+    return replace(term, type=kind, lag=max(lag, term.lag) if any(x.lag) else term.lag)
 
 
-def _window(term: Term, x: Term, duration: Term, initial: Term | None = None) -> Term:
-    t.expect_grain(t.expect_data(t.expect(duration, t.DURATION, "this"), "a duration"), _timed(x).grain, t.shown(x))
-    if initial is not None:
-        t.common([x, t.expect_grain(initial, x.grain, t.shown(x))])
+def _window(term: Term, x: Term, *durations: Term) -> Term:
+    for duration in durations:
+        t.expect_grain(t.expect_data(t.expect(duration, t.DURATION, "this"), "a duration"), _timed(x).grain, t.shown(x))
     return _same_unit(term, x)
+
+
+def _delay(term: Term, x: Term, duration: Term, initial: Term) -> Term:
+    term = _window(term, x, duration)
+    t.common([x, t.expect_grain(initial, x.grain, t.shown(x))])
+    return term
 
 
 def _cvar(term: Term, x: Term, level: Term) -> Term:
     t.expect_grain(t.expect_data(t.expect(level, NUMBER, "a level"), "a level"), Grain.FIXED, "a level")
+    return _same_unit(term, x)
+
+
+def _quantile(term: Term, x: Term, *shares: Term) -> Term:
+    for share, role in zip(shares, ("a level", "a weight"), strict=False):
+        t.expect_data(t.expect(share, NUMBER, role), role)
     return _same_unit(term, x)
 
 
@@ -176,12 +192,14 @@ _SIGNATURES: dict[str, Callable[..., Term]] = {
     "lower": _bound,
     "upper": _bound,
     "prev": _prev,
-    "delay": _window,
+    "delay": _delay,
     "window": _window,
     "cumulative": lambda term, x: _same_unit(term, _timed(x)),
     "period_sum": lambda term, x: replace(_same_unit(term, x), grain=Grain.PERIOD, lag=(x.lag[0], 0)),
     "expected": _same_unit,
     "cvar": _cvar,
+    "quantile": _quantile,
     "in_loop": _along_references,
     "first_link": _along_references,
+    "lies_beyond": lies_beyond,
 }

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..checking.outline import SECTIONS
+from ..checking.timeless import is_timeless
 from ..faults import AlreadyReported, InputError, Span, listing, nearest, suggest
 from ..syntax import nodes as n
 from ..units import CALENDAR_MONTHS, HOUR, describe
 from .distributions import check_probabilities
-from .horizon import Horizon, HorizonError, Stride, make_horizon
+from .horizon import Horizon, HorizonError, Stride, make_horizon, no_horizon
 from .interpreter import Interpreter
 from .parameters import Parameters
 from .scenarios import Sampling
@@ -124,6 +125,8 @@ class Section:
 def read_horizon(parameters: Parameters, first: Span) -> Horizon:
     section = Section("horizon", parameters)
     if section.span is None:
+        if is_timeless(parameters.registry.model):
+            return no_horizon()
         raise InputError("the study has no horizon", f"add {_EXAMPLE}", first)
     start = section.read("start", section.date, None)
     length, step = section.read("length", section.stride, None), section.read("step", section.stride, None)

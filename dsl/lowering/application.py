@@ -38,8 +38,8 @@ class Application:
             raise InputError(f"{text[:60]} cannot be part of a row or a cost, as it is applied to a variable", repair)
         return value
 
-    def duration(self, grain: Grain) -> Floats:
-        evaluator, term = self.evaluator, self.term.parts[1]
+    def duration(self, grain: Grain, position: int = 1) -> Floats:
+        evaluator, term = self.evaluator, self.term.parts[position]
         value = evaluator.certain(term, self.frame)
         in_force = evaluator.require_given(self.frame.apply_mask(value), term, self.frame)
         if (negative := (in_force.constant < 0).any(axis=(1, 2))).any():

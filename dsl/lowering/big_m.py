@@ -1,11 +1,14 @@
 """Rows that hold only in one state, with each big-M derived from the bounds and the other rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, matches
+from ..arrays import Floats, Ints, matches, sum_by
+from ..compiled.choices import choice_sets
 from ..compiled.problem import ByScenario, Domain
 from ..compiled.propagation import term_ranges, tighten
 from ..compiled.source_map import Origin
@@ -18,13 +21,17 @@ from .builder import Builder
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """`value <= 0` wherever `off`, a whole number that is never negative, is zero."""
+    """`value <= 0` wherever `off`, a whole number that is never negative, is zero.
+
+    `reach` bounds `value` by scenario, where the maker of the row knows more than the bounds of its columns tell.
+    """
 
     origin: Origin
     cells: Ints
     value: Affine
     off: Affine
     unit: Unit
+    reach: "Callable[[BoundFinder], Floats] | None" = None
 
 
 class BoundFinder:
@@ -64,6 +71,24 @@ class BoundFinder:
             across = factors[plus] * self._greatest_difference(terms.columns[plus], terms.columns[minus])
             parts[plus], parts[minus] = np.minimum(across, parts[plus] + parts[minus]), 0
         return np.minimum(bound, value.constant[:, 0] + np.bincount(terms.cells, parts, value.size)[:, None])
+
+    @cached_property
+    def _choices(self) -> Ints:
+        is_binary = (self.builder.domain != Domain.CONTINUOUS) & (self.lower >= 0) & (self.upper <= 1)
+        return choice_sets(self.matrix, self.row_upper, is_binary)
+
+    def greatest_by_choices(self, value: Affine) -> Floats:
+        """By scenario. Of binaries that exclude one another, as the starts of one work do, the largest counts."""
+        bound = value.constant[:, 0]
+        for part in value.terms:
+            tops = term_ranges(part.factors, self.lower[part.columns, None], self.upper[part.columns, None])[1]
+            choice = self._choices[part.columns]
+            alone, width = choice < 0, len(self.row_upper) + 1
+            sets, slot = np.unique(part.cells[~alone] * width + choice[~alone], return_inverse=True)
+            largest = np.zeros((len(sets), tops.shape[1]))
+            np.maximum.at(largest, slot, tops[~alone])
+            bound = bound + sum_by(np.r_[part.cells[alone], sets // width], np.r_[tops[alone], largest], value.size)
+        return bound
 
     def _narrow_when_off(self, cells: Ints, columns: Ints, off: Affine, lower: Floats, upper: Floats) -> None:
         """Applies the rows that hold only one such column and the flag, as `flow <= limit * on` does."""
@@ -125,9 +150,9 @@ class BoundFinder:
 
 def add_conditional(row: Conditional, finder: BoundFinder) -> None:
     builder = finder.builder
-    big_m = np.maximum(finder.greatest(row.value, row.off), 0)
+    big_m = np.maximum(row.reach(finder) if row.reach else finder.greatest(row.value, row.off), 0)
     if len(unbounded := np.flatnonzero(np.isinf(big_m).any(axis=1))):
-        columns = np.concatenate([part.columns[part.cells == unbounded[0]] for part in row.value.terms])
+        columns = np.sort(np.concatenate([part.columns[part.cells == unbounded[0]] for part in row.value.terms]))
         free = columns[np.isinf(finder.lower[columns]) | np.isinf(finder.upper[columns])][0]
         variable = builder.column_groups[np.searchsorted(finder.group_starts, free, side="right") - 1].origin.name
         point = int(row.cells[unbounded[0]]) // builder.horizon.count(row.origin.grain)

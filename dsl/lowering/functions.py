@@ -16,6 +16,7 @@ from .affine import Affine, stack
 from .application import Application
 from .frames import Frame
 from .indicators import takes_value
+from .quantiles import quantile
 from .reductions import reduce_points
 
 if TYPE_CHECKING:
@@ -172,6 +173,11 @@ def _previous(call: Application) -> Affine:
     return earlier + call.part(1).where(call.evaluator.constant(np.tile(first, (call.frame.size, 1)), earlier.grain))
 
 
+def _window(call: Application) -> Affine:
+    spans = (call.duration(call.term.grain, position) for position in range(1, len(call.term.parts)))
+    return timeline.window(call.timed_part(), *spans)
+
+
 _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "add": _add,
     "negate": lambda call: -call.part(),
@@ -199,13 +205,13 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "lower": lambda call: call.evaluator.range_of(call.term.parts[0], call.frame)[0],
     "upper": lambda call: call.evaluator.range_of(call.term.parts[0], call.frame)[1],
     "prev": _previous,
-    "window": lambda call: timeline.window(call.timed_part(), call.duration(call.term.grain)),
+    "window": _window,
     "delay": lambda call: timeline.delay(call.timed_part(), call.duration(call.term.grain), call.part(2)),
     "cumulative": lambda call: timeline.window(call.timed_part(), np.full((call.frame.size, 1, 1), np.inf)),
-    "period_sum": lambda call: timeline.coarsen(call.part().lift(Grain.STEP), Grain.PERIOD),
+    "period_sum": lambda call: timeline.coarsen(call.timed_part().lift(Grain.STEP), Grain.PERIOD),
     "expected": expectation.expected,
     "cvar": expectation.cvar,
-    "in_loop": references.in_loop,
-    "first_link": references.first_link,
+    "quantile": quantile,
+    **references.FUNCTIONS,
     "cost": lambda call: call.evaluator.total_cost().take(np.zeros(call.frame.size, dtype=np.int64)),
 }

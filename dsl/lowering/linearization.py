@@ -14,6 +14,7 @@ from ..units import ONE, Unit
 from .affine import Affine, stack
 from .big_m import BoundFinder, Conditional, add_conditional
 from .builder import NEGLIGIBLE, Builder
+from .quantiles import Quantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Linearizer:
 
     builder: Builder
     conditionals: list[Conditional] = field(default_factory=list)
-    extremes: list[_Greatest] = field(default_factory=list)
+    extremes: list[_Greatest | Quantile] = field(default_factory=list)
 
     def binary(self, value: Affine) -> Affine:
         if not self.builder.is_binary(value := value.merged()).all():
@@ -66,7 +67,8 @@ class Linearizer:
         if binary and not builder.is_binary(value)[~varies].all():
             raise InputError("this is declared binary, but is neither 0 nor 1", "correct its value or its type")
         cells = np.flatnonzero(varies & ~plain)
-        domain = Domain.IMPLIED if binary else Domain.CONTINUOUS
+        whole = Domain.IMPLIED if binary and builder.is_whole(value)[cells].all() else Domain.INTEGER
+        domain = whole if binary else Domain.CONTINUOUS
         columns = builder.add_columns(origin, cells, least[cells], greatest[cells], domain, stage[cells], unit)
         builder.add_rows(replace(origin, is_helper=True), cells, columns - value.take(cells), "==", unit)
         return _certain(_without(value, cells)) + columns.sum_into(cells, value.size)
@@ -174,8 +176,13 @@ class Linearizer:
         """Adds what had to wait until all rows were known."""
         for extreme in reversed(self.extremes):
             with log.at(extreme.origin.span):
-                rises = self._may_gain(objective, 1, extreme.group)[extreme.result.terms[0].columns]
-                self._hold_down(extreme, np.flatnonzero(rises))
+                columns = extreme.result.terms[0].columns
+                if isinstance(extreme, Quantile):
+                    falls, rises = (self._may_gain(objective, direction)[columns] for direction in (-1, 1))
+                    extreme.hold(self, np.flatnonzero(falls), 1)
+                    extreme.hold(self, np.flatnonzero(rises), -1)
+                else:
+                    self._hold_down(extreme, np.flatnonzero(self._may_gain(objective, 1, extreme.group)[columns]))
         if self.conditionals:
             finder = BoundFinder(self.builder)
             for row in self.conditionals:

@@ -58,16 +58,20 @@ def coarsen(x: Affine, grain: Grain) -> Affine:
     )
 
 
-def window(x: Affine, duration: Floats) -> Affine:
-    """Each cell's value counts in every cell that starts less than its `duration` after it."""
+def window(x: Affine, duration: Floats, wait: Floats | None = None) -> Affine:
+    """Each cell's value counts in every cell that starts at least `wait`, and less than `duration`, after it."""
     edges, run_end = _edges(x.horizon, x.grain), _run_end(x)
 
     def spread(terms: Terms) -> Terms:
         step = terms.cells % x.steps
-        end = np.searchsorted(edges, edges[step] + x.at_cells(duration, terms.cells)[:, 0] - _MOMENT)
-        counts = np.maximum(np.minimum(end, run_end[step]) - step, 0)
+
+        def cell_after(time: Floats) -> Ints:
+            return np.searchsorted(edges, edges[step] + x.at_cells(time, terms.cells)[:, 0] - _MOMENT)
+
+        first = step if wait is None else cell_after(wait)
+        counts = np.maximum(np.minimum(cell_after(duration), run_end[step]) - first, 0)
         check_size(counts.sum() * terms.factors.shape[1])
-        return terms.select(*ranges(terms.cells, counts))
+        return terms.select(*ranges(terms.cells + first - step, counts))
 
     return x.move(x.grain, spread)
 
