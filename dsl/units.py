@@ -1,6 +1,6 @@
 """Units of measure: a closed list, so that `mW` or `MBtu` is a fault and not a surprise.
 
-Values are held in a coherent base of MW, hours, metres, kelvin and the study's currency.
+Values are held in a coherent base of MW, hours, metres, kelvin, kV and the study's currency.
 """
 
 import math
@@ -18,7 +18,7 @@ _MOST_DIGITS = 150
 class Unit:
     """`value * factor + offset` is the value in base units."""
 
-    dimension: Dimension = (0, 0, 0, 0, 0)
+    dimension: Dimension = (0, 0, 0, 0, 0, 0)
     factor: float = 1.0
     offset: float = 0.0
     text: str = ""
@@ -31,6 +31,7 @@ class Unit:
         if abs(math.log10(self.factor * other.factor)) > _MOST_DIGITS:
             raise InputError("the unit of this is too large or too small", "use fewer factors")
         text = self.text if other == ONE else other.text if self == ONE else ""
+        text = "" if self.offset or other.offset else text
         return Unit(dimension, self.factor * other.factor, text=text, currency=self.currency or other.currency)
 
     def __truediv__(self, other: "Unit") -> "Unit":
@@ -53,7 +54,8 @@ class Unit:
 
 
 ONE = Unit()
-MW, HOUR, METRE, KELVIN, MONEY = (Unit(tuple(float(i == j) for j in range(5))) for i in range(5))
+MW, HOUR, METRE, KELVIN, _KV, MONEY = (Unit(tuple(float(i == j) for j in range(6))) for i in range(6))
+OHM = _KV**2 / MW
 _SECOND = (1 / 3600) * HOUR
 _JOULE = 1e-6 * MW * _SECOND
 _KG = _JOULE * _SECOND**2 / METRE**2
@@ -83,7 +85,7 @@ SYMBOLS: dict[str, Unit] = {
         "lb": 0.45359237 * _KG,
         "mol": ONE, "kmol": 1e3 * ONE,
         "Pa": _PASCAL, "kPa": 1e3 * _PASCAL, "MPa": 1e6 * _PASCAL, "mbar": 1e2 * _PASCAL, "bar bara": _BAR,
-        "psi psia": _PSI, "K": KELVIN,
+        "psi psia": _PSI, "K": KELVIN, "V": 1e-3 * _KV, "kV": _KV, "ohm ohms Ω": OHM,
         "barg": Unit(_BAR.dimension, _BAR.factor, 1.01325 * _BAR.factor),
         "psig": Unit(_PSI.dimension, _PSI.factor, 1.01325 * _BAR.factor),
         "degC °C": Unit(KELVIN.dimension, 1.0, 273.15),
@@ -110,6 +112,7 @@ _QUANTITIES = [
     ("an amount of money", "money"), ("a price of energy", "money/MWh"), ("a price of power", "money/MW"),
     ("a cost per time", "money/h"), ("a price of volume", "money/m3"), ("a length", "m"), ("a volume", "m3"),
     ("a flow", "m3/s"), ("a mass", "kg"), ("a mass flow", "kg/s"), ("a pressure", "bar"), ("a temperature", "K"),
+    ("a voltage", "kV"), ("an impedance", "ohm"), ("an impedance per length", "ohm/km"),
 ]  # fmt: skip
 _USUAL_SLIPS = {
     "w": "week", "wk": "week", "wks": "week", "hrs": "h", "mins": "min", "sec": "s", "percent": "%", "cms": "m3/s",
@@ -150,8 +153,6 @@ def _symbol(symbol: str, whole: str) -> Unit:
         raise InputError(f"{symbol} has no fixed length, so only the horizon can use it", "give it in d or week")
     if symbol in ("$", "€", "£"):
         raise InputError(f"{symbol} is not a unit", "write the currency's ISO code, such as USD, EUR or GBP")
-    if symbol.lower() in ("ohm", "ohms"):
-        raise InputError(f"{symbol} is not a unit", "give an impedance per unit, as a plain number")
     if symbol == "MBtu":
         raise InputError("MBtu means a thousand Btu to some and a million to others", "write MMBtu or Btu")
     is_late_in_product = symbol != whole and len(symbol) > 3 and whole.endswith(symbol)
@@ -172,8 +173,13 @@ def spell(unit: Unit, currency: str = "USD") -> str:
     for _, usual in _QUANTITIES:
         if parse_unit(usual).fits(unit):
             return usual.replace("money", currency)
-    powers = zip(("MW", "h", "m", "K", currency), unit.dimension, strict=True)
+    powers = zip(("MW", "h", "m", "K", "kV", currency), unit.dimension, strict=True)
     return "*".join(symbol if power == 1 else f"{symbol}^{power:g}" for symbol, power in powers if power) or "1"
+
+
+def as_spelt(unit: Unit) -> Unit:
+    """The unit that `spell` names. A product such as kW*h has a factor of its own, which that name does not show."""
+    return unit if unit.text else parse_unit(spell(unit, "money"))
 
 
 def describe(unit: Unit) -> str:

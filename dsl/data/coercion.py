@@ -6,11 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
+from ..arrays import Floats
 from ..checking.model import Field, Kind
 from ..checking.terms import what
 from ..faults import DataPlace, InputError
 from ..grain import Grain
-from ..units import describe, spell
+from ..units import OHM, ONE, describe, spell
+from .distributions import RandomSource
 from .interpreter import Interpreter
 from .values import (
     Cell,
@@ -64,6 +66,8 @@ def _coerce(context: Interpreter, value: Value, wanted: Field, written: str) -> 
             return bool(context.text(cell)) and cell.column.boolean(cell.row)
         case Kind.BOOLEAN, Quantity() | WholeFile() | (_, *_) if wanted.grain:
             return _numbers(context, meant, wanted, written)
+        case Kind.BOOLEAN, WholeFile() | Quantity(magnitude=Profile() | Uncertain()):
+            return _numbers(context, meant, wanted, written)
     problem = f"{wanted.name} is {_kind_of(wanted)}, but {written} is {sort_of(meant)}"
     raise InputError(problem, _kind_repair(context, meant, wanted))
 
@@ -94,13 +98,28 @@ def _numbers(context: Interpreter, value: Value, wanted: Field, written: str) ->
     origin = magnitude.origin if isinstance(magnitude, Profile) else None
     if not quantity.unit.fits(wanted.type.unit):
         raise _wrong_unit(context, value, quantity, wanted, written)
+    is_bare = quantity.unit == ONE and (isinstance(value, Cell) or re.fullmatch(r"[-+\d._]+", written))
+    if wanted.type.unit.text == "deg" and is_bare and magnitude != 0:
+        raise InputError(f"{wanted.name} is an angle, but has no unit", "give it in deg or rad")
     if isinstance(magnitude, Profile):
         magnitude = _on_horizon(context, magnitude, wanted)
     elif is_timed(magnitude) and wanted.grain < Grain.STEP:
         raise InputError(f"{wanted.name} cannot vary from step to step", "give one value")
     if not isinstance(magnitude, Uncertain):
         _check_range(magnitude.values if isinstance(magnitude, Profile) else magnitude, wanted, origin)
+    elif wanted.type.kind is Kind.BOOLEAN:
+        _check_range(magnitude.compute(_Trial()), wanted, origin)
     return quantity if magnitude is quantity.magnitude else Quantity(magnitude, quantity.unit)
+
+
+class _Trial:
+    """A few draws, to see what a random value can be."""
+
+    def draw(self, source: RandomSource) -> Floats:
+        return source.sample(16, 0, 0)
+
+    def pick(self, by_label: Floats) -> Floats:
+        return by_label[:, :1]
 
 
 def _wrong_unit(context: Interpreter, value: Value, quantity: Quantity, wanted: Field, written: str) -> InputError:
@@ -119,7 +138,9 @@ def _wrong_unit(context: Interpreter, value: Value, quantity: Quantity, wanted: 
     sort = "has no unit" if found.is_plain else f"is {describe(found)}"
     sort += f" ({spell(found)})" * (not found.is_plain and spell(found) not in written + sort)
     problem = f"{wanted.name} is {_kind_of(wanted)}, but {written} {sort}"
-    return InputError(problem, "leave the unit out" if wanted.type.unit.is_plain else repair, data=place)
+    if wanted.type.unit.is_plain:
+        repair = "give an impedance per unit, as a plain number" if found.fits(OHM) else "leave the unit out"
+    return InputError(problem, repair, data=place)
 
 
 def _check_range(numbers: np.ndarray | float, wanted: Field, origin: DataPlace | None) -> None:
