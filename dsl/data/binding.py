@@ -6,7 +6,7 @@ from ..faults import AlreadyReported, InputError, Span
 from ..syntax import nodes as n
 from .dataset import Dataset
 from .distributions import RandomSource
-from .importing import Importer
+from .importing import Importer, imported_horizon
 from .instances import InstanceMaker
 from .parameters import Given, Parameters
 from .registry import Registry
@@ -23,7 +23,7 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
             parameters.pending[registry.study, member] = Given(member.node.value, member.node.value.span)
     registry.is_reading_horizon = True
     with log.at(first):
-        registry.known_horizon = read_horizon(parameters, first)
+        registry.known_horizon = imported_horizon(importers, parameters) or read_horizon(parameters, first)
     registry.is_reading_horizon = False
     _make_instances(parameters, importers)
 
