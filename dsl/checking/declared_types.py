@@ -15,7 +15,13 @@ TYPE_WORDS = {
     "date": DATE,
     "text": TEXT,
 }
+_MATRIX = ("row", "column", "value")
 _GRAINS = {"time": Grain.STEP, "period": Grain.PERIOD}
+
+
+def is_matrix(kind: Type) -> bool:
+    """A matrix is the table of its entries."""
+    return tuple(field.name for field in kind.fields) == _MATRIX
 
 
 def declared_grain(dimensions: tuple[n.Name, ...]) -> Grain:
@@ -31,6 +37,9 @@ def declared_grain(dimensions: tuple[n.Name, ...]) -> Grain:
 def declared_type(node: n.TypeNode, model: Model, units: UnitReader, refers: bool = False) -> Type:
     """`refers` says that a plain word must be a component, as it must after `ref`."""
     match node:
+        case n.ListType(is_matrix=True):
+            positions = (Field(name, TYPE_WORDS["integer"]) for name in _MATRIX[:2])
+            return Type(Kind.TABLE, fields=(*positions, _field("value", node.item, model, units)))
         case n.ListType():
             return Type(Kind.TABLE, shape="list", fields=(_field("value", node.item, model, units, refers),))
         case n.MapType():

@@ -10,6 +10,7 @@ from ..grain import Grain
 from ..syntax import nodes as n
 from ..units import MONEY, is_unit
 from . import terms as t
+from .declared_types import is_matrix
 from .model import (
     BOOLEAN,
     DATE,
@@ -27,6 +28,7 @@ from .model import (
     Term,
     Type,
 )
+from .timeless import is_timeless
 
 if TYPE_CHECKING:
     from .expressions import Context
@@ -118,7 +120,8 @@ class References:
         if node.text in self.context.names:
             return replace(self.context.names[node.text], span=node.span)
         if node.text in ("step", "period", "time"):
-            return _clock(CLOCKS.get(node.text, Grain.STEP), "start" if node.text == "time" else "length", node.span)
+            wanted = "start" if node.text == "time" else "length"
+            return self._clock(CLOCKS.get(node.text, Grain.STEP), wanted, node.span)
         if node.text == "pi":
             return t.constant(math.pi, node.span)
         if node.text == "cost":
@@ -149,7 +152,7 @@ class References:
         if isinstance(owner, n.Name) and owner.text in CLOCKS and self.is_free_word(owner):
             if name.text not in CLOCK_PROPERTIES:
                 raise InputError(f"{owner.text} has no {name.text}", suggest(name.text, CLOCK_PROPERTIES), name.span)
-            return _clock(CLOCKS[owner.text], name.text, node.span)
+            return self._clock(CLOCKS[owner.text], name.text, node.span)
         return None
 
     def _attribute(self, owner: Term, name: n.Name, keys: Sequence[n.Expression], span: Span) -> Term:
@@ -169,10 +172,27 @@ class References:
 
     def _read(self, member: Member, owner: Term | None, keys: Sequence[n.Expression], span: Span) -> Term:
         self.context.declarations.resolve(member)
+        if keys and member.type.kind is Kind.TABLE:
+            return self._item(self._read(member, owner, (), span), keys)
         term = t.make(Read(member), self.keys(member.scope, keys, owner, span, member.name), member.type, span)
         if member.value:
             return replace(term, grain=member.grain, decides=member.value.decides, lag=member.value.lag)
         return replace(term, grain=member.grain, decides=not member.is_parameter)
+
+    def _item(self, table: Term, keys: Sequence[n.Expression]) -> Term:
+        member, count = member_of(table), 2 if is_matrix(table.type) else int(table.type.shape == "list")
+        if len(keys) != count:
+            repair = f"write {member.name}[{', '.join('ij'[:count])}]" if count else "run over it with for"
+            raise InputError(f"{member.name} takes {counted(count, 'position')}", repair, table.span)
+        places = [t.expect(self.context.check(key), NUMBER, "a position") for key in keys]
+        for place in places:
+            t.expect_grain(t.expect_data(place, "a position"), Grain.FIXED, "a position")
+        return t.apply("item", [table, *places], table.type.fields[-1].type, table.span)
+
+    def _clock(self, grain: Grain, name: str, span: Span) -> Term:
+        if is_timeless(self.model):
+            raise InputError(f"{span.excerpt()} needs a horizon, and the study has none", "add one", span)
+        return Term(Clock(grain, name), (), CLOCK_PROPERTIES[name], span, grain)
 
 
 def as_instance(term: Term) -> Term:
@@ -192,10 +212,6 @@ def items_of(table: Term, loop: Loop) -> list[Term]:
     """What a loop over the table names: the row, the item of a list, or the key and value of a map."""
     row = t.bound(loop, Type(Kind.ROW, fields=table.type.fields), table.span)
     return [row] if table.type.shape == "rows" else [_cell(member_of(table), row, f.name) for f in table.type.fields]
-
-
-def _clock(grain: Grain, name: str, span: Span) -> Term:
-    return Term(Clock(grain, name), (), CLOCK_PROPERTIES[name], span, grain)
 
 
 def _cell(member: Member, row: Term, name: str) -> Term:

@@ -145,6 +145,13 @@ def _discrete(call: Call) -> Value:
     return call.random("discrete", discrete(values.listed, weights.listed), values.unit)
 
 
+def _bernoulli(call: Call) -> Value:
+    chance = call.context.quantity(call.arguments(["probability"])["probability"])
+    if not chance.unit.is_plain or not 0 <= (p := call.context.number(chance)) <= 1:
+        raise InputError("bernoulli takes a probability", "give between 0 % and 100 %")
+    return call.random("bernoulli", discrete(np.array([0.0, 1.0]), np.array([1 - p, p])), ONE)
+
+
 def _over_time(reduction: Callable[..., Floats], call: Call) -> Value:
     """`max(load over time)`: one number, or one for each scenario of the data."""
     context, node, name = call.context, call.node, call.node.function.text
@@ -211,6 +218,7 @@ FUNCTIONS: dict[str, Callable[[Call], Value]] = {
     "any": partial(_over_time, np.max),
     "all": partial(_over_time, np.min),
     "discrete": _discrete,
+    "bernoulli": _bernoulli,
     **{name: partial(_distribution, name) for name in FAMILIES},
     "min": partial(_extreme, np.minimum),
     "max": partial(_extreme, np.maximum),

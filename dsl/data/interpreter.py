@@ -247,7 +247,9 @@ class Interpreter:
             return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span, place_of(cell)))
         return self.registry.in_header_unit(cell.column.number(cell.row), cell.column, self.span)
 
-    def _with_unit(self, value: Value, written: n.Name) -> Quantity:
+    def _with_unit(self, value: Value, written: n.Name) -> Value:
+        if isinstance(value, tuple) and value and all(isinstance(row, tuple) for row in value):
+            return tuple(self._with_unit(row, written) for row in value)
         unit, quantity = self.registry.units.read(written.text, written.span), self.quantity(value)
         if quantity.unit is ONE or quantity.unit == ONE:
             return Quantity.of(quantity.magnitude, unit)

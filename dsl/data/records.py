@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from dataclasses import replace
 
+from ..checking.declared_types import is_matrix
 from ..checking.model import Field, Kind, Type
 from ..faults import DataPlace, InputError, listing, suggest
 from ..grain import Grain
 from .coercion import coerce
 from .interpreter import Interpreter
+from .matrices import matrix_entries
 from .values import Cell, EmptyCell, Mapping, Quantity, Records, Value, WholeFile, Word, place_of, sort_of
 
 
@@ -29,7 +31,9 @@ def _records(context: Interpreter, value: Value, wanted: Field) -> Records:
         return Records(())
     if isinstance(value, Records):
         return Records(tuple(_record(context, row, wanted) for row in value.rows))
-    if kind.shape == "rows":
+    if is_matrix(kind) and not isinstance(value, WholeFile):
+        rows = [_record(context, entry, wanted) for entry in matrix_entries(context, value, wanted.name)]
+    elif kind.shape == "rows":
         rows = [_record(context, row, wanted) for row in _rows(context, value, wanted)]
     else:
         rows = _entries(context, value, wanted)
@@ -99,7 +103,7 @@ def _record(context: Interpreter, given: dict[str, Value], table: Field) -> dict
         raise InputError(f"{table.name} has no column {listing(unknown)}", suggest(unknown[0], fields))
     record: dict[str, Value] = {}
     for name, field in fields.items():
-        if table.type.shape != "rows":
+        if table.type.shape != "rows" or is_matrix(table.type):
             field = replace(field, name=table.name, grain=table.grain if name == "value" else Grain.FIXED)
         try:
             if name in given:

@@ -179,9 +179,9 @@ def _read_scenarios(column: Column | None, count: int) -> tuple[tuple[str, ...] 
     names = [column.text(row) for row in first_rows]
     if "" in names:
         raise InputError("the cell is empty", "name the row's scenario", data=column.place(first_rows[names.index("")]))
-    positions = {name: position for position, name in enumerate(sorted(set(names), key=_natural_order))}
+    positions = {name: position for position, name in enumerate(sorted(set(names), key=natural_order))}
     return tuple(positions), np.array([positions[name] for name in names], dtype=np.int64)[codes]
 
 
-def _natural_order(name: str) -> tuple[list[str], str]:
+def natural_order(name: str) -> tuple[list[str], str]:
     return [part.zfill(30) if part.isdecimal() else part for part in re.split(r"(\d+)", name)], name
