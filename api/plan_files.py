@@ -10,6 +10,7 @@ from ..dsl.access import FileAccess, Location
 from ..dsl.data.horizon import Horizon, show_date
 from ..dsl.data.tables import Column, ReadOptions, Table, read_table
 from ..dsl.faults import DataPlace, FaultLog, InputError, listing, suggest
+from .challenge_file import read_starts
 from .fixing import Booking
 from .schedule import Work
 from .writing import FORMAT_VERSION
@@ -25,21 +26,42 @@ class _Line:
 
 def read_plan(plan: object, works: Sequence[Work], horizon: Horizon, log: FaultLog) -> list[Booking]:
     """One booking for each work. A work with no row, or with no start, is left out."""
-    table, is_escaped = _open(plan, log)
-    tasks, starts, assets, ends = table.column("task"), table.column("start"), table.find("asset"), table.find("end")
+    access, location = _locate(plan)
+    numbered = None if _is_workbook(access, location) else read_starts(access, location)
     lines: dict[int, list[_Line]] = {work.instance.number: [] for work in works}
-    for row in range(len(table)):
+    for name, period, place in numbered or ():
         with log.at(None):
-            asset = _name(assets, row, is_escaped)
-            work = find_work(works, _name(tasks, row, is_escaped), asset, tasks.place(row))
-            start, end = (_date(column, row, horizon) for column in (starts, ends))
-            lines[work.instance.number].append(_Line(asset, start, end, table.place(row)))
+            work = find_work(works, name, place=place)
+            lines[work.instance.number].append(_Line("", _start_of(period, horizon, place), None, place))
+    for work, line in () if numbered else _table_lines(*_open(access, location, log), works, horizon, log):
+        lines[work.instance.number].append(line)
     bookings = []
     for work in works:
         with log.at(None):
             bookings.append(_booking(work, lines[work.instance.number]))
     log.raise_errors()
     return bookings
+
+
+def _table_lines(
+    table: Table, is_escaped: bool, works: Sequence[Work], horizon: Horizon, log: FaultLog
+) -> list[tuple[Work, _Line]]:
+    tasks, starts, assets, ends = table.column("task"), table.column("start"), table.find("asset"), table.find("end")
+    lines = []
+    for row in range(len(table)):
+        with log.at(None):
+            asset = _name(assets, row, is_escaped)
+            work = find_work(works, _name(tasks, row, is_escaped), asset, tasks.place(row))
+            start, end = (_date(column, row, horizon) for column in (starts, ends))
+            lines.append((work, _Line(asset, start, end, table.place(row))))
+    return lines
+
+
+def _start_of(period: int, horizon: Horizon, place: DataPlace) -> datetime:
+    if not 0 < period < len(horizon.period_edges):
+        repair = f"count periods from 1 to {len(horizon.period_edges) - 1}"
+        raise InputError(f"there is no period {period}", repair, data=place)
+    return horizon.moment(horizon.period_edges[period - 1])
 
 
 def find_work(works: Sequence[Work], name: str, asset: str = "", place: DataPlace | None = None) -> Work:
@@ -61,13 +83,16 @@ def find_work(works: Sequence[Work], name: str, asset: str = "", place: DataPlac
     return fitting[0]
 
 
-def _open(plan: object, log: FaultLog) -> tuple[Table, bool]:
-    """The table, and whether it is our own CSV, in which an apostrophe shields names from spreadsheets."""
+def _locate(plan: object) -> tuple[FileAccess, Location]:
     if isinstance(plan, str | PathLike):
         access, name = FileAccess(), fspath(plan)
     else:
         access, name = FileAccess({"the plan": plan}), "the plan"
-    location = access.locate(name, None)
+    return access, access.locate(name, None)
+
+
+def _open(access: FileAccess, location: Location, log: FaultLog) -> tuple[Table, bool]:
+    """The table, and whether it is our own CSV, in which an apostrophe shields names from spreadsheets."""
 
     def read(sheet: str | None) -> Table:
         return read_table(

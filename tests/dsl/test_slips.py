@@ -95,7 +95,7 @@ SLIPS = [
     ("duration = 1 d", "duration = 1", "1", ["duration", "no unit"]),
     ("duration = 1 d", "duration = 1 month", "month", ["month has no fixed length", "duration"]),
     ("duration = 1 d", "duration = 1 d 6 h", "6", ["1 d + 6 h"]),
-    ("duration = 1 d", "duration = [1, 2, 3] d", "[1, 2, 3] d", ["duration cannot vary with time"]),
+    ("duration = 1 d", "duration = 1 d; lag = [1, 2, 3] d", "[1, 2, 3] d", ["lag cannot vary with time"]),
     ("duration = 1 d", "duration = 1 d; latest_start = 2", "2", ["latest_start is a date"]),
     ("duration = 1 d", "duration = 1 d; needs = { crew: 2 }", "crew", ["no Resource called crew"]),
     ("duration = 1 d", "duration = 1 d; needs = { crew = 2 }", "=", ["name: value"]),
