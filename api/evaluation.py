@@ -34,7 +34,7 @@ class Solves:
 
     @staticmethod
     def of(program: Program, options: SolveOptions, began: float) -> "Solves":
-        return Solves(resolve(options, program._lowered.dataset.solve_settings, began), began)
+        return Solves(resolve(options, program._lowered, began), began)
 
     def share(self, fraction: float) -> "Solves":
         """With this much of the time that is left."""

@@ -1,8 +1,8 @@
 """How to solve: a call's options, over the study's `solve` section, over the defaults."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -10,6 +10,7 @@ from ..dsl.faults import InputError, Span, suggest
 
 if TYPE_CHECKING:
     from ..backends.search import Progress, Settings
+    from ..dsl.lowering.lowered import Lowered
 
 _LONGEST_RESERVE = 2.0
 
@@ -49,7 +50,7 @@ class Resolved:
     settings: "Settings"
 
 
-def resolve(options: SolveOptions, of_study: Mapping[str, tuple[Any, Span]], began: float) -> Resolved:
+def resolve(options: SolveOptions, lowered: "Lowered", began: float) -> Resolved:
     """`began` is when the time limit started to run."""
     from ..backends import registry
     from ..backends.search import Settings
@@ -57,13 +58,13 @@ def resolve(options: SolveOptions, of_study: Mapping[str, tuple[Any, Span]], beg
     for name in options.keys() - SolveOptions.__annotations__.keys():
         raise InputError(f"there is no option {name}", suggest(name, SolveOptions.__annotations__))
     given: dict[str, tuple[Any, Span | None]] = {
-        **of_study,
+        **lowered.dataset.solve_settings,
         **{k: (v, None) for k, v in options.items() if v is not None},
     }
 
     def take(name: str, default: Any, is_valid: Callable[[Any], bool], wanted: str) -> Any:
         value, span = given.get(name, (default, None))
-        if name in given and not is_valid(value):
+        if name in given and not (isinstance(value, Real) and is_valid(value)):
             raise InputError(f"{name.replace('_', ' ')} cannot be {value}", wanted, span)
         return value
 
@@ -73,20 +74,20 @@ def resolve(options: SolveOptions, of_study: Mapping[str, tuple[Any, Span]], beg
             raise InputError(f"there is no {kind} {name}", suggest(str(name), ["auto", *registry.names(kind)]), span)
         return str(name)
 
-    gap = take(
-        "gap",
-        1e-4,
-        lambda v: isinstance(v, Real) and 0 <= float(v) < 1,
-        "give a fraction below 1, such as 0.001 for 0.1 %",
-    )
-    limit = take("time_limit", math.inf, lambda v: isinstance(v, Real) and float(v) >= 0, "give seconds, such as 600")
-    workers = take(
-        "workers", None, lambda v: isinstance(v, Integral) and 1 <= int(v) <= 1024, "give a whole number, at least 1"
-    )
+    gap = take("gap", 1e-4, lambda v: 0 <= v < 1, "give a fraction below 1, such as 0.001 for 0.1 %")
+    limit = take("time_limit", math.inf, lambda v: v >= 0, "give seconds, such as 600")
+    workers = take("workers", None, lambda v: 1 <= v <= 1024 and not v % 1, "give a whole number, at least 1")
     # A little of the limit is kept for checking and reporting the plan.
     deadline = began + limit - min(0.03 * limit, _LONGEST_RESERVE)
-    return Resolved(
-        pick("solver"),
-        pick("method"),
-        Settings(gap, deadline, workers, options.get("scheduler"), options.get("progress")),
-    )
+    settings = Settings(gap, deadline, workers and int(workers), options.get("scheduler"), _progress(options, lowered))
+    return Resolved(pick("solver"), pick("method"), settings)
+
+
+def _progress(options: SolveOptions, lowered: "Lowered") -> "Callable[[Progress], None] | None":
+    """A search always minimises, but the caller is told of the study's own objective."""
+    from ..dsl.lowering.objective import objective_scale
+
+    if (report := options.get("progress")) is None:
+        return None
+    sign = objective_scale(lowered.objective)
+    return lambda now: report(replace(now, objective=sign * now.objective, bound=sign * now.bound))

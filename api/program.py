@@ -53,7 +53,7 @@ class Program:
         from .summary import summarise
 
         with as_study_errors():
-            method = resolve({}, self._lowered.dataset.solve_settings, monotonic()).method
+            method = resolve({}, self._lowered, monotonic()).method
             return summarise(self._lowered, self._layout, method) | {"warnings": self.warnings}
 
     def export(self, path: str | PathLike[str]) -> list[str]:
@@ -70,7 +70,7 @@ class Program:
     def _solve(self, options: StudyOptions, began: float) -> Result:
         with as_study_errors():
             plain, replications, validate = split_replications(options)
-            how = resolve(plain, self._lowered.dataset.solve_settings, began)
+            how = resolve(plain, self._lowered, began)
             edited = self._linopy.read_edits() if self._linopy else None
             if replications or validate:
                 from .evaluation import Solves

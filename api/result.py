@@ -14,6 +14,7 @@ from ..dsl.faults import Fault, InputError
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
+from ..dsl.units import spell
 from .entry import as_study_errors
 from .risk import chance_results, cost_spread
 from .schedule import Entry, entries_of
@@ -83,6 +84,13 @@ class Result:
         if Path(source.name).name == "study.msched" and source.folder:
             return source.folder.resolve().name
         return "study" if source.name == "<text>" else Path(source.name).stem
+
+    @property
+    def _unit(self) -> str:
+        """That of the objective; empty for a plain number."""
+        stated, currency = self._lowered.objective, self._lowered.dataset.currency
+        unit = spell(stated.value.type.unit, currency) if stated else currency
+        return "" if unit == "1" else unit
 
     @property
     def schedule(self) -> "pandas.DataFrame":

@@ -15,7 +15,6 @@ from ..dsl.faults import Fault, FaultLog, InputError, Source, StudyError, sugges
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.syntax import nodes as n
 from ..dsl.syntax.parser import parse
-from ..dsl.units import spell
 from ..stdlib import LIBRARIES
 from .evaluation import Solves
 from .options import SolveOptions, resolve
@@ -61,7 +60,10 @@ class Sweep:
     def _write_plot(self, path: Path) -> None:
         from .charts.lines import line_chart
 
-        objectives, title = [point["objective"] for point in self.points], f"Objective ({self.unit})"
+        objectives, title = (
+            [point["objective"] for point in self.points],
+            f"Objective ({self.unit})".removesuffix(" ()"),
+        )
         measured = [found for point in self.points if (found := _MEASURED.fullmatch(point["value"]))]
         if len(measured) == len(self.points) and len({found[2] for found in measured}) == 1:
             order = sorted(range(len(measured)), key=lambda k: float(measured[k][1]))
@@ -79,12 +81,11 @@ def sweep(study: Path, parameter: str, values: Sequence[str], options: SolveOpti
     points, unit, warned = [], "", dict[object, Fault]()
     for position, value in enumerate(values):
         started, (lowered, warnings) = monotonic(), _lowered(study, parameter, value)
-        solves = Solves(resolve(options, lowered.dataset.solve_settings, began), started)
+        solves = Solves(resolve(options, lowered, began), started)
         result = solves.share(1 / (len(values) - position)).explained(lowered, warnings)
         points.append({"value": value} | result.summary())
         warned |= {repr(warning.as_json()): warning for warning in result._warnings}
-        currency = lowered.dataset.currency
-        unit = spell(lowered.objective.value.type.unit, currency) if lowered.objective else currency
+        unit = result._unit
         if result._run.search.is_stopped and monotonic() < result._run.search.settings.deadline:
             break  # Ctrl-C
     return Sweep(parameter, unit, points, list(warned.values()))

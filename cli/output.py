@@ -1,4 +1,4 @@
-"""What all commands share: their options, JSON, messages and exit codes."""
+"""What all commands share: their arguments, JSON, messages and exit codes."""
 
 import json
 import sys
@@ -16,27 +16,6 @@ EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbound
 
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A .msched file.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-SolverName = Annotated[
-    str | None, typer.Option("--solver", metavar="NAME", help="auto (the default), highs, gurobi, scip, or a plug-in.")
-]
-MethodName = Annotated[
-    str | None,
-    typer.Option(
-        "--method",
-        metavar="NAME",
-        help="auto (the default), extensive, benders, integer-l-shaped, scenario-decomposition, or a plug-in.",
-    ),
-]
-Gap = Annotated[
-    float | None, typer.Option("--gap", metavar="FRACTION", help="Stop within this of the optimum. Default 1e-4.")
-]
-TimeLimit = Annotated[float | None, typer.Option("--time-limit", metavar="SECONDS", help="For the whole command.")]
-Workers = Annotated[
-    int | None, typer.Option("--workers", metavar="N", help="Cores of this machine to use for subproblems.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A trusted Dask cluster to use instead.")
-]
 
 
 def print_json(value: Mapping[str, object]) -> None:

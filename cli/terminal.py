@@ -13,7 +13,6 @@ from ..api.wording import VERDICTS, amount, percent
 from ..dsl.data.horizon import show_date
 from ..dsl.faults import StudyError, listing, printable
 from ..dsl.grain import Grain
-from ..dsl.units import spell
 from .output import EXIT_CODES, print_json, print_warnings
 
 _WIDEST_CHART, _NARROWEST_CHART = 56, 14
@@ -52,7 +51,7 @@ def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> Iterator[
 
 
 def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterator[str]:
-    summary, lowered = result.summary(), result._lowered
+    summary = result.summary()
     verdict = verdict or VERDICTS[result.status]
     verdict = f"\x1b[1;{32 if result.status == 'optimal' else 33}m{verdict}\x1b[0m" if fancy else verdict
     if result.objective is None:
@@ -60,9 +59,7 @@ def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterato
         yield from _accuracy(summary)
         yield from (f"\n{note.render('conflict')}" for note in result._conflict)
         return
-    currency = lowered.dataset.currency
-    unit = spell(lowered.objective.value.type.unit, currency) if lowered.objective else currency
-    figures = f"{amount(result.objective)} {unit}".strip()
+    figures = f"{amount(result.objective)} {result._unit}".strip()
     yield f"{verdict}: {figures}, gap {percent(result.gap)} ({result.solver}, {result.method}, {result.seconds:.1f} s)"
     for section in (_schedule(result, fancy), _costs(summary), _risks(summary), _accuracy(summary)):
         if lines := list(section):

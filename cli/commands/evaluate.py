@@ -4,7 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ..output import STARTED, Gap, Json, MethodName, Scheduler, SolverName, Study, TimeLimit, Workers
+from ...api.options import SolveOptions
+from ..output import STARTED, Json, Study
+from ..solve_options import with_solve_options
 from .solve import Folder
 
 Plan = Annotated[
@@ -17,28 +19,21 @@ ValueOfPlanning = Annotated[
 ]
 
 
+@with_solve_options
 def command(
     study: Study,
     plan: Plan,
     output: Folder = None,
     samples: Samples = None,
     value_of_planning: ValueOfPlanning = False,
-    solver: SolverName = None,
-    method: MethodName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
     as_json: Json = False,
+    *,
+    options: SolveOptions,
 ) -> int:
     """Price a given schedule, or name each rule that it breaks."""
     from ...api.entry import as_study_errors, compile
-    from ...api.options import SolveOptions
     from ...api.writing import check_folder
 
-    options = SolveOptions(
-        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
-    )
     with as_study_errors():
         if output:
             check_folder(output)

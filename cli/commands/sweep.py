@@ -4,20 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..output import (
-    EXIT_CODES,
-    STARTED,
-    Gap,
-    Json,
-    MethodName,
-    Scheduler,
-    SolverName,
-    Study,
-    TimeLimit,
-    Workers,
-    print_json,
-    print_warnings,
-)
+from ...api.options import SolveOptions
+from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warnings
+from ..solve_options import with_solve_options
 
 if TYPE_CHECKING:
     from ...api.sweep import Sweep
@@ -39,28 +28,21 @@ Folder = Annotated[
 _LONGEST_BAR = 30
 
 
+@with_solve_options
 def command(
     study: Study,
     parameter: Parameter,
     values: Values,
     output: Folder = None,
-    solver: SolverName = None,
-    method: MethodName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
     as_json: Json = False,
+    *,
+    options: SolveOptions,
 ) -> int:
     """Solve for each of several values of one parameter."""
     from ...api.entry import as_study_errors
-    from ...api.options import SolveOptions
     from ...api.sweep import sweep
     from ...api.writing import check_folder
 
-    options = SolveOptions(
-        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
-    )
     with as_study_errors():
         if output:
             check_folder(output)

@@ -3,20 +3,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..output import (
-    EXIT_CODES,
-    STARTED,
-    Gap,
-    Json,
-    MethodName,
-    Scheduler,
-    SolverName,
-    Study,
-    TimeLimit,
-    Workers,
-    print_json,
-    print_warnings,
-)
+from ...api.options import SolveOptions
+from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warnings
+from ..solve_options import with_solve_options
 
 if TYPE_CHECKING:
     from ...api.fixing import Booking
@@ -26,25 +15,18 @@ Task = Annotated[str, typer.Argument(metavar="TASK", help="The name of a task.",
 Start = Annotated[str, typer.Option("--start", metavar="DATE", help="Such as 2027-03-01 or 2027-03-01T06:00.")]
 
 
+@with_solve_options
 def command(
     study: Study,
     task: Task,
     start: Start,
-    solver: SolverName = None,
-    method: MethodName = None,
-    gap: Gap = None,
-    time_limit: TimeLimit = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
     as_json: Json = False,
+    *,
+    options: SolveOptions,
 ) -> int:
     """Say what a date would cost and what else would move, or which rules forbid it."""
     from ...api.entry import as_study_errors, compile
-    from ...api.options import SolveOptions
 
-    options = SolveOptions(
-        solver=solver, method=method, gap=gap, time_limit=time_limit, workers=workers, scheduler=scheduler
-    )
     program = compile(study)
 
     from ...api.why import compare_start
