@@ -7,7 +7,8 @@ from ..dsl.arrays import Ints
 from ..dsl.checking.model import Component, Kind, Member, Model
 from ..dsl.faults import suggest
 from ..dsl.lowering.solution import Solution
-from ..dsl.units import parse_unit, spell
+from ..dsl.lowering.variables import given_history
+from ..dsl.units import as_spelt, spell
 from .labels import grid_of, time_coords
 
 _REPORTED = ("var", "plan", "output")
@@ -55,13 +56,14 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
     points = _points(solution, component, member)
     with np.errstate(all="ignore"):
         value = solution.member(member).take(points).lift(member.grain)
+    value = given_history(value, member.value.lag) if member.value else value
     axes = solution.frame(member.scope).take(points).axes
     axes = (solution.axis_of(component, axes[0].index), *axes[1:]) if component.name else axes
     grid, numbers = grid_of(axes, len(points), name), value.full_constant()
     structure, scenarios = solution.layout.structure, solution.lowered.scenarios
     by_scenario = numbers.shape[2] > 1 or (member.node.keyword == "var" and structure.copies.max() > 1)
     filled = np.full((grid.size, numbers.shape[1], len(scenarios) if by_scenario else 1), np.nan)
-    unit = member.type.unit if member.type.unit.text else parse_unit(spell(member.type.unit, "money") or "1")
+    unit = as_spelt(member.type.unit)
     filled[grid.positions] = (numbers - unit.offset) / unit.factor + 0.0
     coords = grid.coords | time_coords(solution.horizon, member.grain)
     coords |= {"scenario": scenarios.labels} if by_scenario else {}

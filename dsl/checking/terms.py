@@ -82,7 +82,9 @@ def shown(term: Term) -> str:
 def unit_of(term: Term) -> Unit:
     if term.type.kind not in (Kind.NUMBER, Kind.BOOLEAN):
         raise InputError(f"{shown(term)} is {what(term.type)}, not a number", "use a number here", term.span)
-    return term.type.unit
+    # Arithmetic works on absolute values: the difference of two temperatures is not in degC.
+    unit = term.type.unit
+    return replace(unit, offset=0.0, text="") if unit.offset else unit
 
 
 def _fits_any_unit(term: Term) -> bool:

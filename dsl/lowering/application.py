@@ -11,6 +11,7 @@ from ..faults import InputError
 from ..grain import Grain
 from .affine import Affine
 from .frames import Frame
+from .timeline import has_history
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -26,7 +27,10 @@ class Application:
         return self.evaluator.value(self.term.parts[position], self.frame)
 
     def timed_part(self) -> Affine:
-        return self.part().lift(self.term.parts[0].grain)
+        """Zero where it lacks its history, so that a sum along time leaves those steps out."""
+        term, value = self.term.parts[0], self.part()
+        known = has_history(self.evaluator.horizon, self.frame.size, term.lag)
+        return (value.where(known) if known else value).lift(term.grain)
 
     def parts(self) -> list[Affine]:
         return [self.part(position) for position in range(len(self.term.parts))]

@@ -10,6 +10,7 @@ from ..compiled.problem import Domain, Stage
 from .affine import Affine
 from .builder import NEGLIGIBLE
 from .frames import Frame
+from .timeline import has_history
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -48,7 +49,14 @@ def declare_variable(evaluator: "Evaluator", member: Member, frame: Frame) -> Af
 
 
 def _bound(evaluator: "Evaluator", member: Member, frame: Frame, term: Term | None, absent: float) -> Floats:
-    """(cells, scenarios or 1). A bound that is not given is no bound."""
+    """(cells, scenarios or 1). A bound that is not given, or lacks its history, is no bound."""
     value = evaluator.value(term, frame) if term else evaluator.constant(np.full(frame.size, absent))
+    value = given_history(value, term.lag) if term else value
     value = frame.apply_mask(value.with_parts(np.where(np.isnan(value.constant), absent, value.constant)))
     return value.lift(member.grain).flatten().constant[:, 0]
+
+
+def given_history(value: Affine, lag: tuple[int, int]) -> Affine:
+    """Not given where the earlier steps that it needs do not exist."""
+    known = has_history(value.horizon, value.size, lag)
+    return value + known.with_parts(np.where(known.constant, 0.0, np.nan)) if known else value
