@@ -179,3 +179,18 @@ def test_a_life_that_must_be_sampled_asks_for_scenarios():
     (fault,) = errors(HEAD + GRID + wear("weibull(2, 6 d)"))
     assert "count = 200" in fault["message"]
     assert fault["line"] == 8
+
+
+def test_a_life_is_measured_by_the_clock_when_the_clocks_change():
+    study = """use power, failure
+    horizon { start = 2027-03-25; length = 7 d; step = 1 d; timezone = "Europe/Oslo" }
+    Bus town {}
+    Generator coal { bus = town; p_max = 100 MW }
+    Condition wear {
+      asset = coal; remaining_life = 7 d
+      preventive_duration = 1 d; preventive_cost = 1000 USD; corrective_duration = 1 d; corrective_cost = 5000 USD
+    }
+    """
+    assert solve(study).objective == pytest.approx(1000)
+    promise = "chance sound at 90 % { wear.fails <= 0 }\nscenarios { count = 5 }\n"
+    assert solve(study + promise + "set Condition { remaining_life = weibull(3, 9 d) }").chance[0]["basis"] == "exact"
