@@ -13,7 +13,7 @@ from ..dsl.faults import FaultLog, InputError
 from ..dsl.grain import Grain
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
-from ..dsl.units import ONE, parse_unit, spell
+from ..dsl.units import HOUR, as_spelt, spell
 from .reasons.data_behind import as_written
 from .risk import chance_results
 
@@ -21,7 +21,7 @@ _STREAM = 2**31 + 1
 _FEWEST_SAMPLES = 2
 
 
-def fresh_lowering(lowered: Lowered, count: object) -> Lowered:
+def fresh_lowering(lowered: Lowered, count: object, stream: int = _STREAM) -> Lowered:
     """A chance constraint on the plan alone is measured there, not enforced; one on operation still binds it."""
     if not isinstance(count, int | np.integer) or count < _FEWEST_SAMPLES:
         raise InputError(f"samples cannot be {count}", f"give a whole number, at least {_FEWEST_SAMPLES}")
@@ -29,7 +29,7 @@ def fresh_lowering(lowered: Lowered, count: object) -> Lowered:
     if not dataset.sources:
         raise InputError("the study has no distribution to draw samples from", "leave samples out")
     count = max(int(count), _FEWEST_SAMPLES * len(dataset.label_probabilities))
-    return lower_study(dataset, FaultLog(), dataset.scenarios(count, _STREAM), unenforced(lowered))
+    return lower_study(dataset, FaultLog(), dataset.scenarios(count, stream), unenforced(lowered))
 
 
 def unenforced(lowered: Lowered) -> dict[str, float]:
@@ -86,6 +86,6 @@ def _totals(solution: Solution) -> Iterator[tuple[str, Floats, str]]:
     for member, per_hour in charged.items():
         value, unit = solution.member(member).lift(max(member.grain, per_hour)), member.type.unit
         hours = solution.horizon.lengths(value.grain) if per_hour else np.ones(value.steps)
-        unit = parse_unit(spell(unit * (parse_unit("h") if per_hour else ONE), "money") or "1")
+        unit = as_spelt(unit * HOUR if per_hour else unit)
         total = np.einsum("pts,t->s", np.nan_to_num(value.full_constant()), hours) / unit.factor
         yield member.full_name, total, "" if unit.is_plain else spell(unit, dataset.currency)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..dsl.compiler import lower_study
 from ..dsl.faults import Fault, FaultLog, InputError
-from ..dsl.lowering.lowered import Lowered, lower
+from ..dsl.lowering.lowered import Lowered
 from .evaluation import Solves
 from .fixing import with_plan_of
-from .fresh_samples import estimate, unenforced
+from .fresh_samples import estimate, fresh_lowering
 from .result import Result
 
 _VALIDATION_PER_SAMPLE = 10
@@ -32,16 +33,16 @@ def solve_replicated(
     result = solves.share(1 / (count + 2)).explained(lowered, warnings)
     if result.objective is None:
         return result
-    others = [solves.share(1 / (count + 2 - k)).plain(_resampled(lowered, None, k)) for k in range(1, count)]
+    others = [solves.share(1 / (count + 2 - k)).plain(_resampled(lowered, k)) for k in range(1, count)]
     bounds = [replica.bound for replica in [result, *others]]
     lower_end = _mean_with_interval([b for b in bounds if b is not None]) if count > 1 and None not in bounds else None
     rivals = list({str(r._rows): r for r in [*others, result] if r.objective is not None}.values())
     if len(rivals) > 1:
         # The best plan is picked on one sample and judged on another, or its cost would look too low.
-        fresh = _resampled(lowered, samples, _CHOOSING_STREAM)
+        fresh = fresh_lowering(lowered, samples, _CHOOSING_STREAM)
         prices = [_price(rival, fresh, solves.share(0.5 / (len(rivals) - k))) for k, rival in enumerate(rivals)]
         rivals = [rivals[int(np.argmin([price["mean"] if price else np.inf for price in prices]))]]
-    fresh, is_best = _resampled(lowered, samples, _JUDGING_STREAM), rivals[0] is result
+    fresh, is_best = fresh_lowering(lowered, samples, _JUDGING_STREAM), rivals[0] is result
     own = _price(result, fresh, solves.share(1 if is_best else 0.5))
     best = own if is_best else _price(rivals[0], fresh, solves)
     ends = [lower_end and lower_end["interval"][0], (upper_end := best or own) and upper_end["interval"][1]]
@@ -59,10 +60,8 @@ def solve_replicated(
     return result
 
 
-def _resampled(lowered: Lowered, count: int | None, stream: int) -> Lowered:
-    levels = unenforced(lowered) if count else {}
-    with np.errstate(all="ignore"):
-        return lower(lowered.dataset, lowered.dataset.scenarios(count, stream), FaultLog(), levels)
+def _resampled(lowered: Lowered, stream: int) -> Lowered:
+    return lower_study(lowered.dataset, FaultLog(), lowered.dataset.scenarios(stream=stream))
 
 
 def _price(planned: Result, fresh: Lowered, solves: Solves) -> dict[str, Any] | None:
