@@ -2,6 +2,8 @@
 
 import math
 
+from ..dsl.faults import counted as counted
+
 VERDICTS = {
     "optimal": "Optimal plan",
     "feasible": "Plan found, stopped early",
@@ -30,7 +32,3 @@ def duration(hours: float) -> str:
     if hours >= 24 and hours % 24 == 0:
         return f"{hours / 24:g} d"
     return f"{hours:.6g} h" if hours >= 1 else f"{hours * 60:.4g} min"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

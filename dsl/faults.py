@@ -239,4 +239,4 @@ def with_article(noun: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     """'1 step', '2 steps'."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' * (count != 1)}"

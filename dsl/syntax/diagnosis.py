@@ -33,7 +33,7 @@ _SLIPS = [
     (r"^\s*use\s.*\w\s+", r"\w", "", "separate libraries with commas"),
     (r"^\s*import\s+\w+\s*", r",|\n|$", "", 'a library is loaded with use; import takes a format and a "file"'),
     (r"^\s*(use|import\s+\w+|[A-Z]\w*\s+from)\s+\w*", r"[\w./\\]", "", 'put the file\'s name in quotes: "units.csv"'),
-    (r"^\s*set\s+\w+\s+", r"[\w\"]", "LBRACE", "put a dot between the type and the name, as in Generator.coal"),
+    (r"^\s*set\s+\w+\s+", r"[\w\"]", "LBRACE", "put a dot between the type and the name, as in set Type.name"),
     (r"^\s*[\w.]+\.\w+\s*", "=", "COMPARE", "to amend an instance, write set Type.name { parameter = ... }"),
     (r"^\s*[A-Z]\w*\s+\w+\s*", "[=:(]", "LBRACE", "an instance is written Type name { parameter = ... }"),
     (r"^\s*[A-Z]\w*\s+\w+\s*", r"[^\n]", "LBRACE", 'a name with spaces or signs goes in quotes: "like this"'),
