@@ -1,8 +1,10 @@
 """Parquet and netCDF. Both are opened from bytes, so that no library can take a name for a network address."""
 
+import io
 import math
 import warnings
 
+from ...faults import DataPlace, InputError
 from .cells import Grid, check_cell_count, check_expanded_size
 from .frames import read_frame
 
@@ -22,8 +24,25 @@ def read_parquet(content: bytes, name: str) -> Grid:
     return read_frame(file.read(use_threads=False).to_pandas(use_threads=False), name)
 
 
+def _refuse_external_parts(content: bytes, name: str) -> None:
+    """HDF5 lets a file name other files in three ways, and the netCDF library would open them unasked."""
+    import h5py
+
+    def is_stored_elsewhere(part: object) -> bool:
+        return isinstance(part, h5py.Dataset) and bool(part.is_virtual or part.external)
+
+    with h5py.File(io.BytesIO(content), "r") as file:
+        found = file.visititems_links(lambda path, link: path if isinstance(link, h5py.ExternalLink) else None)
+        found = found or file.visititems(lambda path, part: path if is_stored_elsewhere(part) else None)
+    if found:
+        problem = f"{found} is stored in another file, which is never opened"
+        raise InputError(problem, "save the data as one file", data=DataPlace(name))
+
+
 def read_netcdf(content: bytes, name: str) -> Grid:
     with warnings.catch_warnings(action="ignore"):
+        if not content.startswith(b"CDF"):
+            _refuse_external_parts(content, name)
         import netCDF4
         import xarray as xr
 
