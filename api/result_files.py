@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .arrays import dataset_of
 from .calendar_file import write_calendar
+from .challenge_file import challenge_writers
 from .report.page import write_report
 from .workbook_file import write_workbook
 from .writing import FORMAT_VERSION, write_files
@@ -29,7 +30,7 @@ def write_result(result: "Result", folder: Path) -> None:
         "results.nc": _write_arrays,
         "report.html": write_report,
     }
-    write_files(folder, {name: partial(write, result) for name, write in writers.items()})
+    write_files(folder, {name: partial(write, result) for name, write in writers.items()} | challenge_writers(result))
 
 
 def as_cell_text(name: str) -> str:
