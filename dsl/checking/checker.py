@@ -12,6 +12,7 @@ from .calls import check_call
 from .currency import UnitReader
 from .declared_types import declared_grain, declared_type
 from .expressions import Context, Instances
+from .followers import assign_variables, follower_cost, priced_by
 from .model import (
     BOOLEAN,
     DATE,
@@ -20,9 +21,12 @@ from .model import (
     Chance,
     Clause,
     Component,
+    Dual,
+    Follower,
     Kind,
     Member,
     Model,
+    Objective,
     Row,
     Rule,
     Scope,
@@ -30,7 +34,7 @@ from .model import (
     Type,
 )
 from .outline import Outline, Placed
-from .rules import check_rule, report_name_clashes
+from .rules import check_rule, report_name_clashes, settle_objectives
 
 
 class Checker:
@@ -45,6 +49,7 @@ class Checker:
     ):
         outline = Outline(statements, log, library_of)
         self.model, self.placed, self.units, self.log = outline.model, outline.placed, units, log
+        assign_variables(self.model, outline.claims, log)
         self.instances: Instances | None = None
         self._contexts: dict[Scope, Context] = {}
         self._rules: dict[int, list[Rule]] = {}
@@ -75,6 +80,7 @@ class Checker:
                         self.model.rules.append(rule)
                     elif isinstance(rule, Row) and id(placed.chance) in chances:
                         chances[id(placed.chance)].rows.append(rule)
+        settle_objectives(self.model, self.log)
         report_name_clashes(self.model, self.log)
         self.model.broken = set(self.model.members) - self._resolved
         self.units.report_other_currencies(self.log)
@@ -100,7 +106,14 @@ class Checker:
             raise AlreadyReported
 
     def call(self, context: Context, node: n.Call) -> Term:
-        return check_call(context, node)
+        if node.function.text == "cost":
+            return follower_cost(self.model, node)
+        term = check_call(context, node)
+        if isinstance(term.operation, Dual) and isinstance(party := term.operation.rule.party, Follower):
+            stated = [p for p in self.placed if p.party is party and isinstance(p.node, n.Objective)]
+            if stated and isinstance(objective := self._check_placed(stated[-1])[0], Objective):
+                return priced_by(term, objective.value)
+        return term
 
     def context(self, scope: Scope, span: Span) -> Context:
         if scope not in self._contexts:
@@ -180,6 +193,8 @@ class Checker:
         if id(placed) not in self._rules:
             with self._once(id(placed), placed.named.text if placed.named else "this statement", placed.node.span):
                 self._rules[id(placed)] = check_rule(self.context(placed.scope, placed.node.span), placed, self.log)
+                for rule in self._rules[id(placed)]:
+                    rule.party = placed.party
         return self._rules[id(placed)]
 
     def find_row(self, component: Component, name: n.Name) -> Row:
@@ -188,6 +203,7 @@ class Checker:
         if len(rows) != 1:
             repair = suggest(name.text, [p.named.text for p in known if p.named]) if not rows else "name each apart"
             raise InputError(f"{name.text} is not the name of one constraint", repair, name.span)
+        rows[0].is_priced = True
         return rows[0]
 
 

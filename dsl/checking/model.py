@@ -147,6 +147,17 @@ class Clause:
 
 
 @dataclass(eq=False)
+class Follower:
+    """Followers act in the order of their numbers, from 1. Without an objective, one minimises its own costs."""
+
+    name: str
+    number: int
+    span: Span
+    is_relaxed: bool = False
+    objective: "Objective | None" = None
+
+
+@dataclass(eq=False)
 class Scope:
     """Where a statement stands: a component's body, or a block within it.
 
@@ -183,6 +194,7 @@ class Member:
     value: Term | None = None
     lower: Term | None = None
     upper: Term | None = None
+    follower: Follower | None = None
 
     @property
     def name(self) -> str:
@@ -267,15 +279,24 @@ class Dual:
     rule: "Row"
 
 
-Operation = Constant | Clock | Bound | Named | Read | Cell | Apply | Aggregate | IsA | Dual
+@dataclass(frozen=True)
+class FollowerCost:
+    follower: Follower
+
+
+Operation = Constant | Clock | Bound | Named | Read | Cell | Apply | Aggregate | IsA | Dual | FollowerCost
+Party = Follower | Literal["leader"] | None
 
 
 @dataclass(eq=False)
 class Rule:
+    """`party` is whose it is by its place in the study. With None, the variables in it tell."""
+
     name: str
     scope: Scope
     span: Span
     doc: str
+    party: Party = field(default=None, kw_only=True)
 
     @property
     def full_name(self) -> str:
@@ -289,6 +310,7 @@ class Row(Rule):
     difference: Term
     sense: str
     unit: Unit
+    is_priced: bool = False
 
 
 @dataclass(eq=False)
@@ -352,6 +374,7 @@ class Model:
     statements: list[n.Statement] = field(default_factory=list)
     broken: set[Member] = field(default_factory=set)
     missed_libraries: set[str] = field(default_factory=set)
+    followers: dict[str, Follower] = field(default_factory=dict)
 
     def rules_of(self, kind: type[T]) -> list[T]:
         return [rule for rule in self.rules if isinstance(rule, kind)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..faults import AlreadyReported, FaultLog, InputError, Span, nearest, suggest
 from ..syntax import nodes as n
 from ..syntax.recovery import code_of
-from .model import Component, Member, Model, Scope
+from .model import Component, Follower, Member, Model, Party, Scope
 
 SECTIONS = {
     "horizon": ("start", "length", "step", "period", "independent_periods", "timezone"),
@@ -24,6 +24,7 @@ class Placed:
     scope: Scope
     named: n.Name | None = None
     chance: n.Chance | None = None
+    party: Party = None
 
 
 def comment_at(span: Span) -> str:
@@ -57,6 +58,7 @@ class Outline:
     def __init__(self, statements: list[n.Statement], log: FaultLog, library_of: Callable[[str], str | None]):
         self.model, self.log = Model(Component(""), library_of), log
         self.placed: list[Placed] = []
+        self.claims: list[tuple[Follower, n.Expression]] = []
         self._bodies: dict[Component, Scope] = {}
         defined = [(node, self._define(node)) for node in statements if isinstance(node, n.Component)]
         for node, component in defined:
@@ -99,8 +101,25 @@ class Outline:
             self.model.statements.append(node)
         elif isinstance(node, n.Bare) and not isinstance(node.expression, n.Comparison | n.Text):
             raise InputError(f"{node.span.excerpt()} is not a statement", "an instance is written Type name { ... }")
+        elif isinstance(node, n.Follower):
+            self._place_follower(node)
         elif not isinstance(node, n.Component):
-            self._place(Placed(node, self._body(self.model.study)))
+            self._place(Placed(node, self._body(self.model.study), party="leader"))
+
+    def _place_follower(self, node: n.Follower) -> None:
+        """Blocks of one name add up, so that a study can amend a library's follower."""
+        followers, scope = self.model.followers, self._body(self.model.study)
+        follower = followers.setdefault(node.name.text, Follower(node.name.text, len(followers) + 1, node.name.span))
+        if not node.span.source.is_library and follower.span.source.is_library:
+            follower.span = node.name.span
+        for statement in node.body:
+            if isinstance(statement, n.Decides):
+                self.claims += [(follower, variable) for variable in statement.variables]
+            else:
+                self._place_all((statement,), scope, Placed(node, scope, party=follower))
+        if node.form and node.form.text != "relaxation":
+            raise InputError(f"there is no form {node.form.text}", "write using relaxation", node.form.span)
+        follower.is_relaxed |= node.form is not None
 
     def _refuse_section(self, node: n.Section) -> None:
         """It stays in the model as what it was meant to be, so that what depends on it is not reported too."""
@@ -115,7 +134,7 @@ class Outline:
     def _place_all(self, body: tuple[n.Statement, ...], scope: Scope, within: Placed | None = None) -> None:
         for node in body:
             with self.log.at(node.span):
-                self._place(Placed(node, scope, within.named if within else None, within.chance if within else None))
+                self._place(replace(within, node=node, scope=scope) if within else Placed(node, scope))
 
     def _place(self, placed: Placed) -> None:
         node, scope = placed.node, placed.scope
@@ -129,7 +148,11 @@ class Outline:
             case n.When():
                 self._place_all(node.body, Scope(scope.component, scope, node), placed)
             case n.Constraint():
-                self._place(Placed(node.body, scope, node.name, placed.chance))
+                self._place(replace(placed, node=node.body, named=node.name))
+            case n.Leader():
+                self._place_all(node.body, scope, replace(placed, party="leader"))
+            case n.Decides():
+                raise InputError("decides belongs directly in a follower", "write follower name { decides ... }")
             case n.Bare(expression=n.Text(value=text)):
                 scope.component.doc = f"{scope.component.doc} {text}".strip()
             case n.Bare():
@@ -138,16 +161,20 @@ class Outline:
                 raise InputError("only rows can stand under constraint, when or chance", "move this out of the block")
             case n.Chance():
                 self.placed.append(placed)
-                self._place_all(node.body, scope, Placed(node, scope, chance=node))
+                self._place_all(node.body, scope, replace(placed, chance=node))
             case n.Declaration():
-                self._declare(node, scope)
+                self._declare(node, scope, placed.party)
             case n.Cost() | n.Contribution() | n.Check() | n.Objective() | n.Section(name=n.Name(text="schedule")):
+                self.placed.append(placed)
+            case n.Section(name=n.Name(text="upgrade" | "draw_node" | "draw_link" | "draw_mark" | "prefer")):
                 self.placed.append(placed)
             case _:
                 raise InputError("this statement belongs at the top of a study", "move it out of the braces")
 
-    def _declare(self, node: n.Declaration, scope: Scope) -> None:
+    def _declare(self, node: n.Declaration, scope: Scope, party: Party) -> None:
         member = Member(node, scope, comment_at(node.span))
+        if isinstance(party, Follower) and node.keyword == "var":
+            member.follower = party
         if member.is_parameter and scope.parent:
             raise InputError("a parameter cannot stand under for or if", "move it up, with the default none")
         earlier = scope.component.members.written_at(node.span).setdefault(member.name, member)
@@ -155,3 +182,7 @@ class Outline:
             where = earlier.node.span.file_and_line
             raise InputError(f"{member.name} is already declared at {where}", "rename one", node.name.span)
         self.model.members.append(member)
+        if isinstance(party, Follower) and node.keyword == "plan":
+            raise InputError("a plan is the leader's", "write var, or move it out of the follower", node.name.span)
+        if party == "leader" and scope.component.name and node.keyword == "var":
+            raise InputError("leader marks rows and costs, not variables", "move it out of the block", node.name.span)

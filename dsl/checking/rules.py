@@ -1,13 +1,16 @@
 """Checks the statements that state something: rows, costs, contributions, checks and objectives."""
 
 import re
+from dataclasses import replace
 
 from ..faults import AlreadyReported, FaultLog, InputError, suggest
 from ..grain import Grain
 from ..syntax import nodes as n
-from ..units import MONEY, Unit
+from ..units import MONEY, Unit, as_spelt
 from . import terms as t
+from .displays import DISPLAYS, check_display
 from .expressions import Context
+from .graphs import radial_row
 from .model import (
     NUMBER,
     Apply,
@@ -16,6 +19,8 @@ from .model import (
     Constant,
     Contribution,
     Cost,
+    Follower,
+    FollowerCost,
     Kind,
     Model,
     Objective,
@@ -56,11 +61,15 @@ def check_rule(context: Context, placed: Placed, log: FaultLog) -> list[Rule]:
             if placed.scope.parent or placed.scope.component.name:
                 raise InputError("the objective belongs at the top of the study", "move it there")
             value = context.check(node.value)
-            t.unit_of(value)
+            value = replace(value, type=t.quantity(as_spelt(t.unit_of(value))))
             if value.grain:
                 repair = f"take its sum, min or max over {value.grain.dimension}"
                 raise InputError(f"the objective varies by {value.grain.dimension}", repair, value.span)
+            if isinstance(placed.party, Follower):
+                _outside_objective(value, "the leader's objective")
             return [Objective("objective", *place, value, node.maximizes)]
+        case n.Section() if node.name.text in DISPLAYS:
+            return [check_display(context, node)]
     assert isinstance(node, n.Section)
     return [Schedule("schedule", *place, *_schedule(context, node))]
 
@@ -82,15 +91,17 @@ def _probability(context: Context, node: n.Chance) -> Term:
     return level
 
 
-def _outside_objective(term: Term) -> Term:
+def _outside_objective(term: Term, objective: str = "the objective") -> Term:
     for part in term.walk():
-        if part.operation in (Apply("cost"), Apply("cvar")):
+        if part.operation in (Apply("cost"), Apply("cvar")) or isinstance(part.operation, FollowerCost):
             repair = "use it after minimize or maximize"
-            raise InputError(f"{t.shown(part)} can only be part of the objective", repair, part.span)
+            raise InputError(f"{t.shown(part)} can only be part of {objective}", repair, part.span)
     return term
 
 
 def _rows(context: Context, node: n.Expression, log: FaultLog) -> list[tuple[Term, str, Unit]]:
+    if radial := radial_row(context, node):
+        return [radial]
     if not isinstance(node, n.Comparison):
         raise InputError("this is not a row", "compare two sides with <=, == or >=", node.span)
     sides = []
@@ -152,10 +163,20 @@ def _schedule(context: Context, node: n.Section) -> tuple[Term, Term, Term]:
     return asset, start, running
 
 
+def settle_objectives(model: Model, log: FaultLog) -> None:
+    """Leaves only the leader's among the rules. A study's own objective takes the place of a library's."""
+    kept: dict[object, Objective] = {}
+    for objective in sorted(model.rules_of(Objective), key=lambda rule: rule.span.source.is_library):
+        first = kept.setdefault(objective.party, objective)
+        if first is not objective and not objective.span.source.is_library:
+            whose = objective.party.name if isinstance(objective.party, Follower) else "the study"
+            log.error(f"{whose} already has an objective at line {first.span.line}", "keep one", objective.span)
+    model.rules = [rule for rule in model.rules if not isinstance(rule, Objective) or rule is kept.get("leader")]
+    for follower in model.followers.values():
+        follower.objective = kept.get(follower)
+
+
 def report_name_clashes(model: Model, log: FaultLog) -> None:
-    objectives = model.rules_of(Objective)
-    for extra in objectives[1:]:
-        log.error(f"the study already has an objective at line {objectives[0].span.line}", "keep one", extra.span)
     seen: dict[str, Chance] = {}
     for chance in model.rules_of(Chance):
         if seen.setdefault(chance.full_name, chance) is not chance:

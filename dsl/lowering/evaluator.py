@@ -171,6 +171,8 @@ class Evaluator:
         for clause, following in zip(clauses, [*clauses[1:], None], strict=False):
             if clause.loop is None:
                 condition = self.certain(clause.parts[0], frame)
+                if known := has_history(self.horizon, frame.size, clause.parts[0].lag):
+                    condition = condition.where(known)
                 condition = self.require_given(frame.apply_mask(condition), clause.parts[0], frame)
                 points = np.flatnonzero(condition.constant.any(axis=(1, 2)))
                 frame = (frame.masked(condition) if not condition.constant[points].all() else frame).take(points)

@@ -9,9 +9,11 @@ from ..arrays import Floats, Ints
 from ..checking import model as m
 from ..compiled.layout import Layout
 from ..data.scenarios import Scenarios
+from ..units import MONEY
 from .affine import Affine
 from .evaluator import Evaluator
 from .frames import Frame
+from .rows import lower_cost
 
 if TYPE_CHECKING:
     from .lowered import Lowered
@@ -25,6 +27,13 @@ class Solution(Evaluator):
         self.lowered, self.layout, self.x, self.find_duals = lowered, layout, x, find_duals
         self.frames = lowered.evaluator.frames
         self.costs.update({name: self.at(cost) for name, cost in lowered.evaluator.costs.items()})
+        if lowered.objective:
+            # Nothing holds a helper column tight in a cost that the objective leaves out.
+            rules = [rule for rule in lowered.dataset.model.rules_of(m.Cost) if rule.full_name in self.costs]
+            self.costs.clear()
+            with np.errstate(all="ignore"):
+                for rule in rules:
+                    self.costs[rule.full_name] = lower_cost(self, rule) + self.costs.get(rule.full_name, 0.0)
 
     def values_of(self, columns: Ints) -> Floats:
         return self.layout.columns.gather(self.x, columns)
@@ -46,11 +55,12 @@ class Solution(Evaluator):
 
     def dual(self, rule: m.Row) -> Affine:
         """What one more unit on the right-hand side adds to the cost."""
-        group, duals = self.lowered.rows[rule], self.find_duals()
+        unit = self.lowered.objective.value.type.unit if self.lowered.objective else MONEY
+        group, duals = self.lowered.rows[rule], self.find_duals() if unit.fits(MONEY) else None
         cells = group.origin.size * group.steps
         if duals is None:
             return self.constant(np.full(group.origin.size, np.nan))
-        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) / group.factor
+        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) * unit.factor / group.factor
         return self.constant(values[:, None, :]).sum_into(group.cells, cells).unflatten(group.origin.grain)
 
 

@@ -119,6 +119,15 @@ class NodeBuilder(ExpressionBuilder):
     def objective(self, span: Span, word: Token, value: n.Expression) -> n.Objective:
         return n.Objective(span, word == "maximize", value)
 
+    def follower(self, span: Span, name: Token, form: Token | None, body: Statements | None) -> n.Follower:
+        return n.Follower(span, self._name(name), self._name(form) if form else None, body or ())
+
+    def decides(self, span: Span, *variables: n.Expression) -> n.Decides:
+        return n.Decides(span, variables)
+
+    def leader(self, span: Span, body: Any) -> n.Leader:
+        return n.Leader(span, _as_block(body))
+
     def bare(self, span: Span, expression: n.Expression) -> n.Bare:
         return n.Bare(span, expression)
 
@@ -127,6 +136,9 @@ class NodeBuilder(ExpressionBuilder):
 
     def list_type(self, span: Span, item: n.NamedType) -> n.ListType:
         return n.ListType(span, item)
+
+    def matrix_type(self, span: Span, item: n.NamedType) -> n.ListType:
+        return n.ListType(span, item, is_matrix=True)
 
     def table_type(self, span: Span, *fields: n.Declaration) -> n.TableType:
         return n.TableType(span, fields)

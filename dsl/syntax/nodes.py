@@ -174,6 +174,7 @@ class NamedType(Node):
 @dataclass(frozen=True)
 class ListType(Node):
     item: NamedType
+    is_matrix: bool = False
 
 
 @dataclass(frozen=True)
@@ -320,3 +321,22 @@ class Chance(Statement):
 class Objective(Statement):
     maximizes: bool
     value: Expression
+
+
+@dataclass(frozen=True)
+class Follower(Statement):
+    name: Name
+    form: Name | None
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True)
+class Decides(Statement):
+    """Components, or single variables of them, that are declared elsewhere."""
+
+    variables: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Leader(Statement):
+    body: tuple[Statement, ...]
