@@ -41,7 +41,7 @@ def run(arguments: list[str]) -> int:
     try:
         return int(app(arguments, prog_name="msched", standalone_mode=False) or 0)
     except StudyError as error:
-        return report_faults(error.faults, "--json" in arguments)
+        return report_faults(error._faults, "--json" in arguments)
     except (typer.Abort, KeyboardInterrupt):
         return 130
     except typer.TyperException as error:
