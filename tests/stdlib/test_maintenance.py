@@ -80,3 +80,45 @@ def test_bad_data_is_reported_at_the_task(settings, words):
 def test_a_task_needs_an_asset():
     (fault,) = errors(WEEK + "Task work { asset = []; duration = 1 d }")
     assert "asset" in fault["message"]
+
+
+CRANE = "Resource crane { capacity = [0, 0, 0, 1, 0, 0] }\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "rest", "expected"),
+    [
+        ("duration = [4, 3, 1, 1, 1, 1] d", "", (3, 4)),
+        ("duration = [7, 6, 5, 4, 3, 1] d", "", (6, 7)),
+        ("duration = 3 d; workload = [{ resource: crane, amount: 1, until: 1 d }]", CRANE, (4, 7)),
+        ("duration = 3 d; workload = [{ resource: crane, amount: 1, from: 2 d }]", CRANE, (2, 5)),
+        ("duration = 3 d; workload = [{ resource: crane, amount: 1, from: 1 d, until: 2 d }]", CRANE, (3, 6)),
+        ("duration = 1 d; workload = [{ resource: crane, amount: 1, from: 1 d }]", CRANE, (1, 2)),
+        ("duration = 2 d; needs = { crane: [1, 1, 0, 1, 1, 1] }", CRANE, (3, 5)),
+        ("duration = 1 d; needs = { crew: 2 }", "Resource crew { capacity = 2; use_min = [0, 0, 0, 0, 1, 0] }", (5, 6)),
+        ("duration = 2 d", FIRST + "Exclusion x { tasks = [work, first] }", (4, 6)),
+        ("duration = 2 d", FIRST + "Exclusion x { tasks = [work, first]; in_force = time < 2027-03-03 }", (3, 5)),
+        ("duration = 2 d", FIRST + "Exclusion x { tasks = [work, first]; max_running = 2 }", (1, 3)),
+    ],
+)
+def test_what_depends_on_the_date(settings, rest, expected):
+    assert days(settings, rest) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("settings", "rest", "words"),
+    [
+        ("duration = [7, 6, 5, 4, 3, 2] d", "", "it takes 7 d, but only 6 d remain"),
+        (
+            "duration = 1 d; workload = [{ resource: crane, amount: 1, from: 2 d, until: 1 d }]",
+            CRANE,
+            "from 2 d until 1 d",
+        ),
+        ("duration = 1 d; workload = [{ resource: crane, amount: -1 }]", CRANE, "negative amount"),
+        ("duration = 1 d", "Resource crew { capacity = 2; use_min = 3 }", "use_min is 3, above its capacity of 2"),
+        ("duration = 1 d; risk = 5 USD/d", "use outage_risk", "declare a RiskMeasure"),
+    ],
+)
+def test_a_fault_in_what_depends_on_the_date(settings, rest, words):
+    (fault,) = errors(f"{WEEK}Task work {{ asset = unit; {settings} }}\n{rest}")
+    assert words in fault["message"]
