@@ -23,6 +23,7 @@ from ..dsl.lowering.solution import Solution
 from .explanation import explain
 from .options import Resolved
 from .result import Result
+from .settling import settle_costs, settle_objective
 
 
 class Restated(Protocol):
@@ -66,6 +67,9 @@ def solve_lowered(
     if (x := search.x) is not None and done.verdict != "unbounded":
         duals = cache(lambda: stated.duals(find_duals(stated.solved, x, search.solver)))
         solution = Solution(lowered, stated.original, stated.point(x), duals)
+        if not lowered.followers:
+            settle_costs(solution)
+            done = settle_objective(solution, done) if isinstance(target, Layout) else done
         for check in lowered.dataset.model.rules_of(Check):
             if check.condition.decides:
                 with log.at(check.span), np.errstate(all="ignore"):

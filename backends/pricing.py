@@ -20,6 +20,10 @@ _BATCH_COLUMNS = 1500
 
 def find_duals(layout: Layout, x: Floats, solver: Solver) -> Floats:
     """By row of the layout, for the scenario itself and not weighted. NaN where a row has no price."""
+    if layout.problem.followers:
+        from .methods.bilevel.responses import followers_duals
+
+        return followers_duals(layout, x, solver)
     duals, batch = np.full(len(layout.rows), np.nan), list[tuple[slice, FlatModel]]()
 
     def price(items: list[tuple[slice, FlatModel]]) -> None:

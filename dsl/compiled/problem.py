@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints, Mask
 from .curves import Curve
+from .followers import Followers
 from .source_map import SourceMap
 
 Codes = NDArray[np.int8]
@@ -149,6 +150,7 @@ class Problem:
     curves: tuple[Curve, ...] = ()
     guards: tuple[Guard, ...] = ()
     source_map: SourceMap | None = None
+    followers: Followers | None = None
 
     @property
     def column_count(self) -> int:

@@ -1,5 +1,6 @@
 """Collects columns and rows, and knows the bounds of any expression on them."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,7 @@ class Builder:
         self.row_blocks: list[RowBlock] = []
         self.curves: list[Curve] = []
         self.guards: list[Guard] = []
+        self.priced: set[str] = set()  # statements whose rows are kept even where they only just hold
         self.row_count = 0
         self._bounds: list[tuple[Floats, Floats]] = []
 
@@ -70,6 +72,22 @@ class Builder:
             self.stage = np.r_[self.stage, np.broadcast_to(stage, count).astype(np.int8)]
         return self.of_columns(first + np.arange(count), unit.factor)
 
+    def column_group(self, column: int) -> Group:
+        return self.column_groups[bisect_right(self.column_groups, column, key=lambda group: group.first) - 1]
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """In the columns' own units, and for all scenarios."""
+        self.lower[columns], self.upper[columns] = lower, upper
+        for group, bounds in zip(self.column_groups, self._bounds, strict=True):
+            inside = (columns >= group.first) & (columns < group.indices.stop)
+            for old, new in zip(bounds, (lower, upper), strict=True):
+                old[columns[inside] - group.first] = new[inside, None]
+
+    def row_limits(self) -> tuple[Floats, Floats]:
+        """The widest of any scenario."""
+        lower, upper = ([getattr(block, side) for block in self.row_blocks] for side in ("lower", "upper"))
+        return ByScenario.stack(lower).least(), ByScenario.stack(upper).greatest()
+
     def of_columns(self, columns: Ints, factor: float = 1.0) -> Affine:
         terms = Terms(np.arange(len(columns)), columns, np.full((len(columns), 1), factor))
         return self.constant(np.zeros(len(columns))).with_parts(np.zeros((len(columns), 1, 1)), [terms])
@@ -83,7 +101,8 @@ class Builder:
         """`value` <=, == or >= 0. A row that the bounds already imply is left out; a broken constant one is kept."""
         value = (value * (1 / unit.factor)).merged()
         least, greatest = self.range_of(value)
-        needed = ((greatest > NEGLIGIBLE) & (sense != ">=")) | ((least < -NEGLIGIBLE) & (sense != "<="))
+        margin = -NEGLIGIBLE if origin.name in self.priced else NEGLIGIBLE
+        needed = ((greatest > margin) & (sense != ">=")) | ((least < -margin) & (sense != "<="))
         if not needed.all():
             renumbered, kept = np.cumsum(needed) - 1, [part.select(needed[part.cells]) for part in value.terms]
             value = value.with_parts(value.constant[needed], [replace(p, cells=renumbered[p.cells]) for p in kept])

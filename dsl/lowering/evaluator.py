@@ -96,6 +96,8 @@ class Evaluator:
                 )
             case m.Dual():
                 return self.at_keys(self.dual(operation.rule), operation.rule.scope, term.parts, frame)
+            case m.FollowerCost():
+                return self.follower_cost(operation.follower).take(np.zeros(frame.size, dtype=np.int64))
             case m.Aggregate():
                 return evaluate_aggregate(self, term, operation, frame)
         return apply_function(self, term, operation.function, frame)
@@ -315,7 +317,15 @@ class Evaluator:
         return declare_variable(self, member, frame)
 
     def dual(self, rule: m.Row) -> Affine:
-        raise InputError("a price is known only after solving", "use dual(...) in an output, not in a row or a cost")
+        raise InputError(
+            "a price is known only after solving", "use dual(...) in an output, or give the row to a follower"
+        )
+
+    def follower_cost(self, follower: m.Follower) -> Affine:
+        raise InputError(f"the cost of {follower.name} is not known here", "use it in the objective or in an output")
+
+    def add_cost(self, rule: m.Cost, cost: Affine) -> None:
+        self.costs[rule.full_name] = cost + self.costs.get(rule.full_name, 0.0)
 
     def total_cost(self) -> Affine:
         return sum(self.costs.values(), self.constant(np.zeros(1)))

@@ -1,7 +1,7 @@
 """The last pass: from a dataset to a problem, keeping what is needed to read its solution."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from .builder import Builder
 from .chance.lowering import LoweredChance, lower_chance
 from .checks import run_check
 from .evaluator import Evaluator
+from .followers.evaluator import FollowerEvaluator
+from .followers.fitness import refuse_uncertainty
+from .followers.linearizer import FollowerLinearizer
+from .followers.lowering import FollowerForm, FollowerLowering
 from .linearization import Linearizer
 from .objective import lower_objective
 from .rows import lower_cost, lower_row
@@ -30,6 +34,7 @@ class Lowered:
     rows: dict[m.Row, Group]
     chances: list[LoweredChance]
     schedules: dict[m.Schedule, tuple[Affine, Affine]]
+    followers: list[FollowerForm] = field(default_factory=list)
 
     @property
     def dataset(self) -> Dataset:
@@ -42,9 +47,15 @@ def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping
     `levels` stand in for the probabilities of chance constraints, by name; at 0, one is measured but not enforced.
     """
     model = dataset.model
-    linearizer = Linearizer(Builder(dataset.horizon, scenarios.probabilities, dataset.currency))
-    evaluator = Evaluator(dataset, scenarios, linearizer)
+    builder = Builder(dataset.horizon, scenarios.probabilities, dataset.currency)
+    evaluator = (
+        FollowerEvaluator(dataset, scenarios, FollowerLinearizer(builder))
+        if model.followers
+        else Evaluator(dataset, scenarios, Linearizer(builder))
+    )
     _run_checks(evaluator, log)
+    if model.followers and not log.failed:
+        refuse_uncertainty(evaluator, scenarios, log)
     log.raise_errors()
 
     for member in model.members:
@@ -57,7 +68,7 @@ def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping
             if isinstance(rule, m.Row):
                 rows[rule] = lower_row(evaluator, rule)
             elif isinstance(rule, m.Cost) and ((cost := lower_cost(evaluator, rule)).terms or cost.constant.any()):
-                evaluator.costs[rule.full_name] = cost + evaluator.costs.get(rule.full_name, 0.0)
+                evaluator.add_cost(rule, cost)
             elif isinstance(rule, m.Schedule) and (frame := evaluator.frame(rule.scope)).size:
                 schedules[rule] = evaluator.value(rule.start, frame), evaluator.value(rule.running, frame)
     chances = []
@@ -69,9 +80,14 @@ def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping
     with log.at(stated.span if stated else None):
         objective = lower_objective(evaluator, stated)
     log.raise_errors()
-    linearizer.finish(objective, log)
+    if isinstance(evaluator, FollowerEvaluator):
+        lowering = FollowerLowering(evaluator, rows, log)
+        followers = lowering.finish(objective)
+        problem = replace(builder.problem(objective), followers=followers)
+        return Lowered(problem, evaluator, scenarios, stated, rows, chances, schedules, lowering.forms)
+    evaluator.linearizer.finish(objective, log)
     log.raise_errors()
-    return Lowered(linearizer.builder.problem(objective), evaluator, scenarios, stated, rows, chances, schedules)
+    return Lowered(builder.problem(objective), evaluator, scenarios, stated, rows, chances, schedules)
 
 
 def _run_checks(evaluator: Evaluator, log: FaultLog) -> None:

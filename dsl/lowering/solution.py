@@ -12,8 +12,8 @@ from ..data.scenarios import Scenarios
 from ..units import MONEY
 from .affine import Affine
 from .evaluator import Evaluator
+from .followers.evaluator import FollowerEvaluator, price_sign
 from .frames import Frame
-from .rows import lower_cost
 
 if TYPE_CHECKING:
     from .lowered import Lowered
@@ -27,13 +27,6 @@ class Solution(Evaluator):
         self.lowered, self.layout, self.x, self.find_duals = lowered, layout, x, find_duals
         self.frames = lowered.evaluator.frames
         self.costs.update({name: self.at(cost) for name, cost in lowered.evaluator.costs.items()})
-        if lowered.objective:
-            # Nothing holds a helper column tight in a cost that the objective leaves out.
-            rules = [rule for rule in lowered.dataset.model.rules_of(m.Cost) if rule.full_name in self.costs]
-            self.costs.clear()
-            with np.errstate(all="ignore"):
-                for rule in rules:
-                    self.costs[rule.full_name] = lower_cost(self, rule) + self.costs.get(rule.full_name, 0.0)
 
     def values_of(self, columns: Ints) -> Floats:
         return self.layout.columns.gather(self.x, columns)
@@ -53,14 +46,23 @@ class Solution(Evaluator):
         with self.lowered.evaluator.statement("bound", term.span):
             return self.lowered.evaluator.range_of(term, frame)
 
+    def follower_cost(self, follower: m.Follower) -> Affine:
+        return self.at(self.lowered.evaluator.follower_cost(follower))
+
     def dual(self, rule: m.Row) -> Affine:
         """What one more unit on the right-hand side adds to the cost."""
-        unit = self.lowered.objective.value.type.unit if self.lowered.objective else MONEY
-        group, duals = self.lowered.rows[rule], self.find_duals() if unit.fits(MONEY) else None
+        evaluator, objective = self.lowered.evaluator, self.lowered.objective
+        unit = objective.value.type.unit if objective else MONEY
+        factor, is_known = unit.factor, unit.fits(MONEY)
+        if isinstance(evaluator, FollowerEvaluator):
+            if rule in evaluator.prices:
+                return self.at(evaluator.prices[rule])
+            factor, is_known = price_sign(rule), True
+        group, duals = self.lowered.rows[rule], self.find_duals() if is_known else None
         cells = group.origin.size * group.steps
         if duals is None:
             return self.constant(np.full(group.origin.size, np.nan))
-        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) * unit.factor / group.factor
+        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) * factor / group.factor
         return self.constant(values[:, None, :]).sum_into(group.cells, cells).unflatten(group.origin.grain)
 
 

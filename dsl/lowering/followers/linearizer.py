@@ -1,0 +1,72 @@
+"""Keeps the compiler's linear forms from changing a follower's problem or its duals."""
+
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ...compiled.source_map import Group, Origin
+from ...units import Unit
+from ..affine import Affine
+from ..big_m import BoundFinder
+from ..linearization import Linearizer
+from .ownership import LEADER, Claims, Ownership
+
+_SLACK = 0.01
+
+
+def loosened(bound: Floats, unit: float = 1.0) -> Floats:
+    """A bound that was derived from rows must never bind, or it would take a share of their duals."""
+    return bound + _SLACK * (np.abs(bound) + unit)
+
+
+@dataclass
+class FollowerLinearizer(Linearizer):
+    claims: Claims = field(default_factory=Claims)
+
+    def ownership(self) -> Ownership:
+        """Only until `finish` has made rows of the conditionals."""
+        return Ownership(self.builder, self.claims, self.conditionals, self.builder.curves)
+
+    def finder_for(self, number: int, row_owners: Ints) -> BoundFinder:
+        """Knows only the rows of this follower and of those before it."""
+        builder, blocks = copy(self.builder), []
+        for block in self.builder.row_blocks:
+            owner = row_owners[block.group.indices, None]
+            known = (owner > LEADER) & (owner <= number)
+            lower, upper = np.where(known, block.lower, -np.inf), np.where(known, block.upper, np.inf)
+            blocks.append(replace(block, lower=lower, upper=upper))
+        builder.row_blocks = blocks
+        return BoundFinder(builder)
+
+    def add_when(self, origin: Origin, cells: Ints, value: Affine, sense: str, off: Affine, unit: Unit) -> Group:
+        first, group = len(self.conditionals), super().add_when(origin, cells, value, sense, off, unit)
+        for position in range(first, len(self.conditionals)):
+            self.conditionals[position] = replace(self.conditionals[position], reach=partial(self._reach, position))
+        return group
+
+    @cached_property
+    def _before_conditionals(self) -> tuple[list[Ints], dict[int, BoundFinder]]:
+        """The owners of each conditional's points, and each follower's bounds."""
+        owners = self.ownership().of_row
+        ends = np.cumsum([self.builder.row_count, *(row.value.size for row in self.conditionals)])
+        return np.split(owners, ends)[1:], {k: self.finder_for(k, owners) for k in self.claims.objectives}
+
+    def _reach(self, position: int, of_all_rows: BoundFinder) -> Floats:
+        row, (owners, finders) = self.conditionals[position], self._before_conditionals
+        reach, of_bounds = of_all_rows.greatest(row.value, row.off), self.builder.range_by_scenario(row.value)[1]
+        for number in set(owners[position].tolist()) - {LEADER}:
+            own = np.minimum(of_bounds, loosened(finders[number].greatest(row.value, row.off), row.unit.factor))
+            reach = np.where(owners[position][:, None] == number, own, reach)
+        return reach
+
+    def _may_gain(self, objective: Affine, direction: int, besides: Group | None = None) -> Mask:
+        """Where a follower's objective holds a helper tight, what the leader would like does not count."""
+        gains, held = np.zeros((2, len(self.builder.lower)), dtype=bool)
+        for part in (part for value in self.claims.objectives.values() for part in value.merged().terms):
+            gains[part.columns[part.factors[:, 0] * direction < 0]] = True
+            held[part.columns[part.factors[:, 0] * direction > 0]] = True
+        free = objective.with_parts(objective.constant, [part.select(~held[part.columns]) for part in objective.terms])
+        return np.asarray(gains | super()._may_gain(free, direction, besides))
