@@ -11,7 +11,7 @@ from ...dsl.data.dataset import Dataset
 from ...dsl.data.horizon import show_date
 from ...dsl.data.values import Instance, Profile, Quantity, Records, Value
 from ...dsl.lowering.lowered import Lowered
-from ...dsl.units import Unit, spell
+from ...dsl.units import Unit, as_spelt, spell
 
 _MOST_ENTRIES_SHOWN = 12
 
@@ -110,6 +110,7 @@ def _summands(term: m.Term, sign: float) -> Iterator[tuple[m.Term, float]]:
 
 def show_amount(numbers: Sequence[float], unit: Unit, currency: str, is_difference: bool = False) -> str:
     """Numbers in base units, as one value or as their range."""
+    unit = as_spelt(unit)
     ends = (np.array([min(numbers), max(numbers)]) - (0 if is_difference else unit.offset)) / unit.factor
     shown = dict.fromkeys(f"{float(f'{end:.6g}') + 0.0:.12g}" for end in ends)
     symbol = spell(unit, currency)

@@ -91,7 +91,9 @@ class World(Evaluator):
         self.frames, self._statements = study.frames, study._statements
 
     def value(self, term: m.Term, frame: Frame) -> Affine:
-        summarises = term.operation in (m.Apply("expected"), m.Apply("lower"), m.Apply("upper"))
+        summarises = term.operation in map(m.Apply, ("expected", "quantile", "cvar", "lower", "upper")) or (
+            isinstance(term.operation, m.Aggregate) and term.operation.over_scenarios
+        )
         return (
             self.study.value(term, frame)
             if summarises or not self.randomness.of_term(term)
