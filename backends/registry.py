@@ -13,6 +13,8 @@ BUILT_IN = {
         "benders": ".methods.benders:Benders",
         "integer-l-shaped": ".methods.benders:IntegerLShaped",
         "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
+        "scenario-addition": ".methods.scenario_addition:ScenarioAddition",
+        "branch-and-price": ".methods.branch_and_price:BranchAndPrice",
         "polyhedral-relaxation": ".nonconvex.forms:Polyhedral",
         "cone-relaxation": ".nonconvex.forms:Cone",
         "piecewise-approximation": ".nonconvex.forms:Piecewise",

@@ -20,9 +20,14 @@ class Limit:
     upper: float
     moved: float = 1.0
 
-    def apply(self, lower: Floats, upper: Floats) -> None:
-        lower[self.columns] = np.maximum(lower[self.columns], self.lower)
-        upper[self.columns] = np.minimum(upper[self.columns], self.upper)
+
+def within(model: FlatModel, limits: tuple[Limit, ...]) -> tuple[Floats, Floats]:
+    """The model's bounds, narrowed by the limits."""
+    lower, upper = model.lower.copy(), model.upper.copy()
+    for limit in limits:
+        lower[limit.columns] = np.maximum(lower[limit.columns], limit.lower)
+        upper[limit.columns] = np.minimum(upper[limit.columns], limit.upper)
+    return lower, upper
 
 
 @dataclass(frozen=True, eq=False)

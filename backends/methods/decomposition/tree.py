@@ -1,9 +1,7 @@
 """One best-first search tree over the master problem, with cuts added as it grows."""
 
-import heapq
 import math
-from dataclasses import dataclass, field, replace
-from itertools import count
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +11,8 @@ from ....dsl.compiled.problem import Domain
 from ...search import Search
 from ...solvers.protocol import Answer, Status
 from ...workers.executor import OutOfTime
-from .branching import Choices, Limit, Split, score
+from .best_first import Node, best_first
+from .branching import Choices, Limit, Split, score, within
 from .recourse import Recourse
 from .subproblems import NeedsWholeModel
 
@@ -22,14 +21,6 @@ _INWARD = 1e-3
 _MOST_PROBES = 6
 _FIRST_DIVE, _PATIENCE = 8, 12
 _MOST_WIDENINGS = 12
-
-
-@dataclass(frozen=True, order=True)
-class Node:
-    bound: float
-    order: int
-    limits: tuple[Limit, ...] = field(compare=False, default=())
-    made_by: tuple[Split, int] | None = field(compare=False, default=None)
 
 
 def interior_point(search: Search, plan: FlatModel, choices: Choices) -> Floats | None:
@@ -56,17 +47,11 @@ class Tree:
         self.interior = interior
         originals = search.layout.columns.unfold(search.layout.structure.first_block)[0]
         self._whole = np.flatnonzero(search.layout.problem.domain[originals] != Domain.CONTINUOUS)
-        self._orders, self._work_at_last_pass = count(), 0.0
-
-    def bounds(self, limits: tuple[Limit, ...]) -> tuple[Floats, Floats]:
-        lower, upper = self.master.model.lower.copy(), self.master.model.upper.copy()
-        for limit in limits:
-            limit.apply(lower, upper)
-        return lower, upper
+        self._work_at_last_pass = 0.0
 
     def relax(self, limits: tuple[Limit, ...]) -> Answer:
         """The master's linear program within the limits, with every cut known so far."""
-        lower, upper = self.bounds(limits)
+        lower, upper = within(self.master.model, limits)
         if (lower > upper).any():
             return Answer(Status.INFEASIBLE, bound=math.inf)
         for widening in range(_MOST_WIDENINGS):
@@ -146,18 +131,7 @@ class Tree:
 
     def explore(self, limits: tuple[Limit, ...] = (), is_whole_study: bool = True) -> float:
         """Searches within the limits until nothing there can matter. Returns the bound for that part."""
-        waiting, closed, visited = [Node(-math.inf, next(self._orders), limits)], math.inf, 0
-        while waiting and waiting[0].bound < self.search.cutoff:
-            if is_whole_study:
-                self.search.raise_bound(min(closed, waiting[0].bound))
-            node, visited = heapq.heappop(waiting), visited + 1
-            bound, children = self._visit(node, waiting[0].bound if waiting else math.inf)
-            closed = closed if children else min(closed, bound)
-            for child in children:
-                heapq.heappush(waiting, child)
-            if children and visited > 2 and visited & (visited - 1) == 0:
-                self.dive(node.limits)
-        return min([closed, *(node.bound for node in waiting[:1])])
+        return best_first(self.search, Node(-math.inf, limits), self._visit, self.dive, is_whole_study)
 
     def _visit(self, node: Node, next_best: float) -> tuple[float, list[Node]]:
         made_by, last = node.made_by, np.empty(0)
@@ -173,7 +147,7 @@ class Tree:
             if not len(undecided):
                 if bound > next_best + 1e-9 * abs(bound):
                     # Pricing a plan is the costly part, so it waits until it is the most promising of all.
-                    return bound, [Node(bound, next(self._orders), node.limits)]
+                    return bound, [Node(bound, node.limits)]
                 if self.settle(x) or np.array_equal(x, last):
                     return bound, []
                 last = x
@@ -184,12 +158,7 @@ class Tree:
                 split, bounds = self._choose(node.limits, answer, undecided)
                 limits = [(*node.limits, side) for side in split.sides]
                 return bound, [
-                    Node(
-                        max(bound, bounds[k]),
-                        next(self._orders),
-                        limits[k],
-                        None if bounds[k] > -math.inf else (split, k),
-                    )
+                    Node(max(bound, bounds[k]), limits[k], None if bounds[k] > -math.inf else (split, k))
                     for k in (0, 1)
                 ]
 

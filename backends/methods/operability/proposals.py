@@ -1,0 +1,110 @@
+"""Where whole plans come from: the optimum of a relaxation, and the repair of one that some case cannot operate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....dsl.arrays import Floats
+from ....dsl.compiled.flat import FlatModel
+from ...exact import solve_exactly
+from ...solvers.protocol import Answer, Status
+from ...workers.executor import Job, OutOfTime
+from ..decomposition.subproblems import NeedsWholeModel
+from .cases import Case, Cut
+from .trials import Trials
+from .worker import CaseWorker, Prices
+
+_ROUGH_GAP = 0.05
+
+
+def solve_master(trials: Trials, model: FlatModel, gap: float, start: Floats | None = None) -> Answer:
+    """Has no point only if the model is infeasible."""
+    answer = solve_exactly(model, trials.search.solver, trials.search.request(gap, start))
+    if answer.status is Status.UNBOUNDED:
+        raise NeedsWholeModel
+    return answer
+
+
+def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
+    """The best plan for the outline and the held cases that no other case's linear program rules out.
+
+    Raises the search's bound on the way. None if there is no such plan, or if the search is done.
+    """
+    search, outline = trials.search, trials.outline
+    while not search.is_done:
+        answer = solve_master(trials, outline.holding(held), gap, _incumbent(trials, held))
+        search.raise_bound(answer.bound)
+        if answer.x is None or search.is_done:
+            break
+        x, first = outline.rounded(answer.x), len(outline.plan.lower)
+        for number in held:
+            case = trials.cases[number]
+            point = np.r_[answer.x[first : first + case.block.own], x[case.block.links[case.copy]]]
+            trials.learn(number, case.operation(case.model(), point))
+            first += case.block.own
+        if not trials.screen(x):
+            return x
+    return None
+
+
+def _incumbent(trials: Trials, held: Sequence[int]) -> Floats | None:
+    if (x := trials.search.x) is None:
+        return None
+    columns, cases = trials.search.layout.columns, (trials.cases[number] for number in held)
+    parts = (x[columns.stretch(case.block.part, case.copy)] for case in cases)
+    return np.concatenate([x[: len(trials.outline.plan.lower)], *parts])
+
+
+def repair(trials: Trials, x: Floats) -> None:
+    """Adds to the plan what each failing case asks for, until all can be operated or that no longer pays."""
+    search, outline = trials.search, trials.outline
+    lower, upper, repaired = outline.plan.lower.copy(), outline.plan.upper.copy(), set[int]()
+    while True:
+        is_cut = trials.screen(x)
+        if not is_cut and (not (failing := trials.try_plan(x)) or repaired.issuperset(failing)):
+            return
+        for case in trials.cases:
+            _keep(case, np.where(case.is_pinned, case.least, case.grants(x)), lower, upper)
+        if not is_cut:
+            repaired.update(failing := failing[: trials.executor.count])
+            for number, needs in _additions(trials, failing, x):
+                _keep(trials.cases[number], needs, lower, upper)
+        if (lower > upper).any():
+            return
+        answer = solve_master(trials, replace(outline.model, lower=lower, upper=upper), search.settings.gap / 4)
+        if search.is_stopped:
+            raise OutOfTime
+        if answer.x is None or answer.objective >= search.objective:
+            return
+        x = outline.rounded(answer.x)
+
+
+def _keep(case: Case, grants: Floats, lower: Floats, upper: Floats) -> None:
+    """Narrows the plan's bounds so that it gives at least these grants."""
+    up = case.sign > 0
+    np.maximum.at(lower, case.columns[up], grants[up])
+    np.minimum.at(upper, case.columns[~up], -grants[~up])
+
+
+def _additions(trials: Trials, failing: list[int], x: Floats) -> list[tuple[int, Floats]]:
+    """What each case needs, with as little as can be beyond the plan. The least that this costs is also a cut."""
+    asked, found = [_prices_beyond(trials.cases[number], x, trials) for number in failing], []
+    jobs = [
+        Job(CaseWorker.price, (number, replace(prices, cuts=tuple(trials.outline.cuts[number]))))
+        for number, prices in zip(failing, asked, strict=True)
+    ]
+    for number, prices, priced in zip(failing, asked, trials.executor.run(jobs), strict=True):
+        trials.outline.add(number, prices.cut(priced.bound))
+        if priced.operation:
+            trials.learn(number, priced.operation)
+            found.append((number, priced.operation.needs))
+    return found
+
+
+def _prices_beyond(case: Case, x: Floats, trials: Trials) -> Prices:
+    """A grant with no cost of its own is scarce by the plan's rows, so it is the last resort."""
+    costs = case.sign * trials.outline.plan.cost[case.columns]
+    slopes = np.where(costs > 0, costs, np.where(case.is_binary, 1 + np.maximum(costs, 0).sum(), 0))
+    is_priced = np.where(case.is_binary, case.grants(x) < case.most, np.isfinite(case.least))
+    return Prices(np.where(is_priced, slopes, 0), 0.0, case.least, case.most, _ROUGH_GAP)

@@ -1,0 +1,132 @@
+"""Tries plans on the cases, the cheapest test first, and remembers what each case has shown."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ....dsl.arrays import Floats
+from ....dsl.compiled.flat import FlatModel
+from ...search import Search
+from ...workers.executor import Executor, Job, OutOfTime, open_executor
+from ..decomposition.subproblems import NeedsWholeModel
+from ..extensive import Extensive
+from .cases import SLACK, Case, Cut, Operation, cases_of
+from .outline import Outline
+from .worker import CaseWorker
+
+_ENOUGH_CASES_CUT = 10
+
+
+class Trials:
+    def __init__(self, search: Search, plan: FlatModel, cases: list[Case], executor: Executor[CaseWorker]):
+        self.search, self.cases, self.executor = search, cases, executor
+        self.costly = [number for number, case in enumerate(cases) if case.has_cost]
+        floors = np.zeros(len(cases))
+        floors[self.costly] = executor.run([Job(CaseWorker.floor, (number,)) for number in self.costly])
+        self.outline = Outline(plan, cases, floors * [case.weight for case in cases])
+        self.operations: list[list[Operation]] = [[] for _ in cases]
+        self._relaxed_needs: list[list[Floats]] = [[] for _ in cases]
+        self._refused: list[list[Floats]] = [[] for _ in cases]
+        self._costed = set[tuple[int, bytes]]()
+        self._suspicion = np.zeros(len(cases))
+
+    def best(self, number: int, x: Floats) -> Operation | None:
+        """The cheapest known operation that the plan allows."""
+        grants = self.cases[number].grants(x) + SLACK
+        allowed = (operation for operation in self.operations[number] if (operation.needs <= grants).all())
+        return min(allowed, key=lambda operation: operation.cost, default=None)
+
+    def learn(self, number: int, new: Operation) -> bool:
+        """Keeps only operations that no other dominates. False if this one is dominated."""
+
+        def dominates(one: Operation, other: Operation) -> bool:
+            return one.cost <= other.cost + 1e-12 * abs(other.cost) and bool((one.needs <= other.needs).all())
+
+        if any(dominates(known, new) for known in self.operations[number]):
+            return False
+        self.operations[number] = [*(known for known in self.operations[number] if not dominates(new, known)), new]
+        return True
+
+    def screen(self, x: Floats) -> bool:
+        """Whether the guards or the cases' linear programs have new cuts against this whole plan."""
+        if cuts := self.search.guard_cuts(x):
+            for rows in cuts:
+                self.outline.add_rows(rows)
+            return True
+        grants, cut_cases = [case.grants(x) for case in self.cases], 0
+        doubtful = (
+            number
+            for number, given in enumerate(grants)
+            if not any((needs <= given + SLACK).all() for needs in self._relaxed_needs[number])
+            and self.best(number, x) is None
+        )
+        for batch in self._batches(doubtful, _ENOUGH_CASES_CUT):
+            found = self.executor.run([Job(CaseWorker.screen, (number, grants[number])) for number in batch])
+            for number, screening in zip(batch, found, strict=True):
+                is_new = [self.outline.add(number, cut) for cut in screening.cuts]
+                cut_cases += any(is_new)
+                self._suspicion[number] = self._suspicion[number] / 2 + bool(is_new)
+                if screening.needs is not None:
+                    self._relaxed_needs[number].append(screening.needs)
+            if cut_cases >= _ENOUGH_CASES_CUT:
+                break
+        return cut_cases > 0
+
+    def try_plan(self, x: Floats) -> list[int]:
+        """Offers the plan if every case can be operated under it. Otherwise gives the first few that cannot."""
+        grants = [case.grants(x) for case in self.cases]
+        doubtful = [number for number, given in enumerate(grants) if not self._is_settled(number, x, given)]
+        if failing := [n for n in doubtful if any((grants[n] <= refused).all() for refused in self._refused[n])]:
+            return failing
+        for batch in self._batches(doubtful, 1):
+            jobs = [Job(CaseWorker.operate, (n, grants[n], self.search.settings.gap / 4)) for n in batch]
+            for number, operation in zip(batch, self.executor.run(jobs), strict=True):
+                if operation is None:
+                    self._refuse(number, grants[number])
+                    failing.append(number)
+                else:
+                    self.learn(number, operation)
+                    self._costed.add((number, grants[number].tobytes()))
+            if failing:
+                return failing
+        operations = [self.best(number, x) for number in range(len(self.cases))]
+        self.search.offer(np.concatenate([x, *(operation.x for operation in operations if operation)]))
+        return []
+
+    def _is_settled(self, number: int, x: Floats, grants: Floats) -> bool:
+        if self.cases[number].has_cost and (number, grants.tobytes()) not in self._costed:
+            return False
+        return self.best(number, x) is not None
+
+    def _refuse(self, number: int, grants: Floats) -> None:
+        case = self.cases[number]
+        self._refused[number].append(grants)
+        self._suspicion[number] += 2
+        if case.is_binary[withheld := grants < case.most].all():
+            self.outline.add(number, Cut(withheld.astype(float), 1 + float(case.least[withheld].sum())))
+
+    def _batches(self, numbers: Iterable[int], size: int) -> Iterator[list[int]]:
+        """The cases that failed lately come first, in batches that grow, so that a bad plan is dropped early."""
+        waiting, size = sorted(numbers, key=lambda number: -self._suspicion[number]), max(size, self.executor.count)
+        while waiting:
+            yield waiting[:size]
+            waiting, size = waiting[size:], 2 * size
+
+
+def with_trials(search: Search, explore: Callable[[Trials], None]) -> None:
+    layout = search.layout
+    plan = layout.flat_model(layout.structure.first_block)
+    cases = list(cases_of(layout, plan))
+    try:
+        with open_executor(partial(CaseWorker, cases, search.solver), search) as executor:
+            trials = Trials(search, plan, cases, executor)
+            if np.isinf(trials.outline.floors).any():
+                search.raise_bound(math.inf)
+            else:
+                explore(trials)
+    except OutOfTime:
+        return
+    except NeedsWholeModel:
+        Extensive().solve(search)
