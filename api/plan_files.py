@@ -91,7 +91,12 @@ def _locate(plan: object) -> tuple[FileAccess, Location]:
     return access, access.locate(name, None)
 
 
-def _open(access: FileAccess, location: Location, log: FaultLog) -> tuple[Table, bool]:
+def open_plan(plan: object, log: FaultLog, sheet: str) -> tuple[Table, bool]:
+    """A workbook's sheet of that name if it has one, and otherwise the plan's only table."""
+    return _open(*_locate(plan), log, sheet)
+
+
+def _open(access: FileAccess, location: Location, log: FaultLog, sheet: str = "Schedule") -> tuple[Table, bool]:
     """The table, and whether it is our own CSV, in which an apostrophe shields names from spreadsheets."""
 
     def read(sheet: str | None) -> Table:
@@ -102,7 +107,7 @@ def _open(access: FileAccess, location: Location, log: FaultLog) -> tuple[Table,
     table = None
     if _is_workbook(access, location):
         with suppress(InputError):
-            table = read("Schedule")
+            table = read(sheet)
         _check_versions(_versions_in_summary(access, location), location)
     table = read(None) if table is None else table
     if versions := table.find("format_version"):

@@ -66,6 +66,8 @@ FUNCTIONS = {
     "weibull(shape, scale)": "A life whose rate of failure rises with age if the shape is above 1.",
     "inverse_gaussian(mean, shape)": "The time at which a drifting random walk first reaches a threshold.",
     "discrete(values, probabilities)": "One of a list of values.",
+    "bernoulli(probability)": "True with this probability.",
+    'listed("file")': "True in the scenarios in which a row of the file names this instance.",
     "from_sensors(...)": "A remaining life, estimated from a sensor's readings.",
     "sum(x for ...)": "The sum over instances, a list, `over time` or `over period`.",
     "mean(x for ...)": "The plain average over instances, a list, `over time` or `over period`.",
@@ -98,4 +100,6 @@ FUNCTIONS = {
     "dual(constraint)": "In an output: how much the cost rises for each unit added to the constraint's right side.",
     "in_loop(reference)": "True if following the reference from this instance leads back to it.",
     "first_link(from, to)": "True for the first instance of each group that the two references connect.",
+    "lies_beyond(instance, from, to)": "Whether links lead from `to` to the instance without passing `from`.",
+    "radial(from, to, closed)": "A constraint: the links that are closed form no loop.",
 }

@@ -16,6 +16,7 @@ from .outline import with_list_filters
 AGGREGATES = ("sum", "mean", "min", "max", "any", "all")
 DATA_FUNCTIONS = (
     "read", "column", "normal", "discrete", "weibull", "inverse_gaussian", "uniform", "lognormal", "exponential",
+    "bernoulli", "listed",
 )  # fmt: skip
 USAGE = {
     "abs": "abs(x)", "sqrt": "sqrt(x)", "floor": "floor(x)", "ceil": "ceil(x)", "round": "round(x)",
@@ -32,6 +33,9 @@ USAGE = {
 
 def check_call(context: Context, node: n.Call) -> Term:
     name = node.function.text
+    if name == "radial":
+        repair = "write constraint radial: radial(from, to, closed)"
+        raise InputError("radial is a whole constraint, not a value", repair, node.span)
     if name not in (*USAGE, *AGGREGATES, "interpolate"):
         if name in DATA_FUNCTIONS:
             raise InputError(f"{name}(...) gives data, not an equation", "give it to a param, and use that", node.span)
