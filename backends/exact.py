@@ -9,7 +9,7 @@ import numpy as np
 from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
-from .solvers.protocol import Answer, Request, Solver, SolverError, Status
+from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
 from .tangents import missing_tangents, refine, stack_rows, with_first_tangents
 from .verification import satisfies, snapped
 
@@ -78,7 +78,7 @@ def _outer_approximation(model: FlatModel, solver: Solver, request: Request) -> 
     session, inner = solver.open(linear.relaxed()), replace(request, gap=request.gap / 10, progress=None)
     relaxed = refine(session, model, inner, added)
     if relaxed.status is Status.UNBOUNDED:
-        raise SolverError("the variable of a nonlinear term has no limit, or the study is unbounded; give it bounds")
+        raise LacksBounds("a variable of a nonlinear term has no limit, or the study is unbounded; give it bounds")
     if relaxed.x is None or not model.integer.any():
         return relaxed
     best, integers = Answer(Status.STOPPED, bound=relaxed.bound), np.flatnonzero(model.integer)

@@ -10,6 +10,7 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.propagation import term_ranges, tighten
 from ..solvers.protocol import Answer, Request, Solver
+from ..warm_start import open_warm
 from .neighbourhoods import whole_columns
 from .parts import entry_rows
 
@@ -22,51 +23,58 @@ _MOST_PATIENCES = 40
 _RIVALS = 2
 
 
-def dive(model: FlatModel, solver: Solver, request: Request) -> tuple[float, Floats | None]:
-    """The bound of the linear relaxation, and a whole point if rounding up the largest fractions leads to one."""
-    session, columns = solver.open(model.relaxed()), np.flatnonzero(model.integer)
-    lower, upper, logic, began = model.lower.copy(), model.upper.copy(), _Logic(model), monotonic()
-    answer, count = session.solve(request), len(columns)
-    # Proving a rounding impossible can take many times as long as the first solve, and is not needed.
-    bound, patience = answer.bound, max(1.0, (monotonic() - began) / 2)
-    request = replace(request, deadline=min(request.deadline, began + _MOST_PATIENCES * patience))
-    cheap = _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(bound)
+class Dive:
+    """`root` is the answer of the linear relaxation."""
 
-    def attempt(chosen: Ints, low: Floats, high: Floats) -> Answer:
-        basis = session.basis()
+    def __init__(self, model: FlatModel, solver: Solver, request: Request):
+        began, self._model, self._request = monotonic(), model, request
+        self._session = open_warm(model.relaxed(), solver, request)
+        self.root = self._session.solve(request)
+        # Proving a rounding impossible can take many times as long as the first solve, and is not needed.
+        self._patience = max(1.0, (monotonic() - began) / 2)
+        self._lower, self._upper = model.lower.copy(), model.upper.copy()
+
+    def whole_point(self) -> Floats | None:
+        """If rounding up the largest fractions leads to one."""
+        request, lower, upper = self._request, self._lower, self._upper
+        request = replace(request, deadline=min(request.deadline, monotonic() + _MOST_PATIENCES * self._patience))
+        columns, logic, answer = np.flatnonzero(self._model.integer), _Logic(self._model), self.root
+        count, cheap = len(columns), _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(answer.bound)
+        while (x := answer.x) is not None:
+            open_ = columns[np.abs(x[columns] - np.round(x[columns])) > _WHOLE]
+            if not len(open_):
+                return x
+            open_ = open_[np.argsort(-(x[open_] % 1), kind="stable")]
+            most = min(count, math.ceil(_SHARE_AT_ONCE * len(open_)))
+            chosen = logic.compatible(open_, np.ceil(x[open_]), lower, upper, most)
+            found = self._attempt(chosen, np.ceil(x[chosen]), upper[chosen])
+            is_dear = found.objective - answer.objective > cheap
+            count = max(len(chosen) // 3, 1) if is_dear else 2 * count
+            if request.is_over:
+                break
+            if is_dear and len(chosen) > 1:
+                continue
+            for rival in open_[open_ != chosen[0]][:_RIVALS].reshape(-1, 1) if is_dear else ():
+                if (other := self._attempt(rival, np.ceil(x[rival]), upper[rival])).objective < found.objective:
+                    found, chosen = other, rival
+            if found.x is None:
+                upper[chosen] = np.floor(x[chosen])
+                found = self._attempt(chosen, lower[chosen], upper[chosen])
+            else:
+                # If even the best rounding was dear, that is what rounding costs in this model.
+                lower[chosen], cheap = np.ceil(x[chosen]), max(cheap, found.objective - answer.objective)
+            answer = found
+            self._session.set_bounds(chosen, lower[chosen], upper[chosen])
+        return None
+
+    def _attempt(self, chosen: Ints, low: Floats, high: Floats) -> Answer:
+        session, request, basis = self._session, self._request, self._session.basis()
         session.set_bounds(chosen, low, high)
-        found = session.solve(replace(request, deadline=min(request.deadline, monotonic() + patience)))
-        session.set_bounds(chosen, lower[chosen], upper[chosen])
+        found = session.solve(replace(request, deadline=min(request.deadline, monotonic() + self._patience)))
+        session.set_bounds(chosen, self._lower[chosen], self._upper[chosen])
         if found.x is None:
             session.restore(basis)
         return found
-
-    while (x := answer.x) is not None:
-        open_ = columns[np.abs(x[columns] - np.round(x[columns])) > _WHOLE]
-        if not len(open_):
-            return bound, x
-        open_ = open_[np.argsort(-(x[open_] % 1), kind="stable")]
-        most = min(count, math.ceil(_SHARE_AT_ONCE * len(open_)))
-        chosen = logic.compatible(open_, np.ceil(x[open_]), lower, upper, most)
-        found = attempt(chosen, np.ceil(x[chosen]), upper[chosen])
-        is_dear = found.objective - answer.objective > cheap
-        count = max(len(chosen) // 3, 1) if is_dear else 2 * count
-        if request.is_over:
-            break
-        if is_dear and len(chosen) > 1:
-            continue
-        for rival in open_[open_ != chosen[0]][:_RIVALS].reshape(-1, 1) if is_dear else ():
-            if (other := attempt(rival, np.ceil(x[rival]), upper[rival])).objective < found.objective:
-                found, chosen = other, rival
-        if found.x is None:
-            upper[chosen] = np.floor(x[chosen])
-            found = attempt(chosen, lower[chosen], upper[chosen])
-        else:
-            # If even the best rounding was dear, that is what rounding costs in this model.
-            lower[chosen], cheap = np.ceil(x[chosen]), max(cheap, found.objective - answer.objective)
-        answer = found
-        session.set_bounds(chosen, lower[chosen], upper[chosen])
-    return bound, None
 
 
 class _Logic:

@@ -9,7 +9,7 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.structure import connected
 from ..solvers.protocol import Request, Solver
-from .diving import dive
+from .diving import Dive
 from .neighbourhoods import Neighbourhoods
 from .parts import entry_rows
 from .step_cuts import SolveStep, priced_step, step_prices
@@ -24,7 +24,8 @@ def first_point(
     """A bound, and perhaps a whole point of the model's relaxation: by consensus where that fits, or else by a dive."""
     near = Neighbourhoods.of(model)
     if not solve_step or not _is_all_switches(model, near):
-        return dive(relaxed, solver, request)
+        dive = Dive(relaxed, solver, request)
+        return dive.root.bound, dive.whole_point()
     root = solver.solve(relaxed.relaxed(), request)
     if root.x is None or root.duals is None:
         return root.bound, None

@@ -58,9 +58,9 @@ def split(model: FlatModel, batch: int = 1) -> list[Part]:
     fixed = matrix @ np.where(is_free, 0, model.lower)
     row_lower, row_upper, steps = model.row_lower - fixed, model.row_upper - fixed, steps_of(model)
     kept = csr_array((matrix.data[joins], (rows[joins], columns[joins])), matrix.shape)
-    row_groups = _groups(np.where(binds, number[piece[width:]], -1), number.max() + 1)
+    row_groups = groups(np.where(binds, number[piece[width:]], -1), number.max() + 1)
     parts, position = list[Part](), np.full(width, -1)
-    for own, own_rows in zip(_groups(number[piece[:width]], number.max() + 1), row_groups, strict=True):
+    for own, own_rows in zip(groups(number[piece[:width]], number.max() + 1), row_groups, strict=True):
         position[own] = np.arange(len(own))
         block, curves = kept[own_rows], [curve.renumber(position) for curve in model.curves]
         part = FlatModel(
@@ -90,7 +90,8 @@ def restrict(model: FlatModel, columns: Ints) -> FlatModel:
     return FlatModel(matrix[rows], model.row_lower[rows], model.row_upper[rows], *vectors, curves=curves)
 
 
-def _groups(labels: Ints, count: int) -> list[Ints]:
+def groups(labels: Ints, count: int) -> list[Ints]:
+    """The positions of each label from 0 up. Negative labels belong to none."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
 

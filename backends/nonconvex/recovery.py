@@ -10,6 +10,7 @@ from ...dsl.compiled.flat import FlatModel
 from ..solvers.protocol import Answer, Request, Solver, SolverError, Status
 from ..tangents import missing_tangents, with_first_tangents
 from ..verification import TOLERANCE, excess, satisfies, snapped
+from ..warm_start import open_warm
 from .disjunction import sparse_rows
 from .parts import assemble, split
 from .terms import Terms
@@ -138,7 +139,7 @@ class _Descent:
         moves = (rows, inputs, 1.0), (rows, width + rows, -1.0), (rows, width + len(rows) + rows, 1.0)
         model = model.with_rows(sparse_rows(len(model.lower), x[inputs], x[inputs], *moves))
         try:
-            return self.solver.solve(model, self.request)
+            return open_warm(model, self.solver, self.request).solve(self.request)
         except SolverError:
             # Tangents can be nearly dependent. Giving up one local search proves nothing, and so does no harm.
             return Answer(Status.STOPPED)

@@ -102,3 +102,8 @@ class Relaxation:
 
     def _points(self, x: Floats) -> Floats:
         return x[np.c_[self.terms.argument, self.terms.other]]
+
+
+def linear_relaxation(model: FlatModel) -> FlatModel:
+    """Planes in place of the curves, and no new columns."""
+    return Relaxation(model).build().model if model.curves else model

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...dsl.arrays import Floats, Ints, Mask
 from ...dsl.compiled.flat import FlatModel
-from ..solvers.protocol import Request, Solver, SolverError, Status
+from ..solvers.protocol import LacksBounds, Request, Solver, SolverError, Status
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose
 from .neighbourhoods import Neighbourhoods, whole_columns
@@ -31,7 +31,7 @@ def is_worth_tightening(model: FlatModel) -> bool:
 
 
 def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float = _MOST_SECONDS) -> FlatModel:
-    """The same model within narrower bounds. Raises SolverError if a nonconvex term is left without any."""
+    """The same model within narrower bounds. Raises LacksBounds if a nonconvex term is left without any."""
     model, inputs = propagate(model), Terms.of(model.curves).inputs
     request = Request(monotonic() + min(_SHARE_OF_TIME * request.seconds, seconds), interrupted=request.interrupted)
     for done in range(_MOST_ROUNDS):
@@ -43,10 +43,17 @@ def tightened(model: FlatModel, solver: Solver, request: Request, seconds: float
         if np.isfinite(before).all() and np.mean(after[is_open] / before[is_open]) > _WORTH_ANOTHER_ROUND and done:
             break
     if not np.isfinite((model.upper - model.lower)[inputs]).all() and not request.is_over:
-        raise SolverError(
+        raise LacksBounds(
             "a variable in a nonconvex term has no limit; give it bounds, as in var x: MW in 0 MW .. rating"
         )
     return model
+
+
+def with_bounded_terms(model: FlatModel, solver: Solver, request: Request) -> FlatModel:
+    """Fit for a linear relaxation. Raises LacksBounds if it cannot be made so."""
+    if all(curve.is_convex for curve in model.curves):
+        return model
+    return tightened(model, solver, request)
 
 
 def with_tight_switches(model: FlatModel, solver: Solver, request: Request) -> FlatModel:

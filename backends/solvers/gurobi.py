@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,7 +13,18 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
-from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
+from .protocol import (
+    INFEASIBLE,
+    STOPPED,
+    Answer,
+    Request,
+    Session,
+    Solver,
+    SolverError,
+    Status,
+    as_float,
+    unbounded_or_infeasible,
+)
 
 _TRIAL_SIZE = 2000
 _TRIAL_SIZE_WITH_CURVES = 200
@@ -138,7 +148,7 @@ class _GurobiSession(Session):
             if native.Status == codes.INFEASIBLE:
                 return INFEASIBLE
             if native.Status in (codes.UNBOUNDED, codes.INF_OR_UNBD):
-                return self._unbounded_or_infeasible(request)
+                return unbounded_or_infeasible(self._solver, self._model, request)
             if native.Status not in (codes.OPTIMAL, codes.TIME_LIMIT, codes.INTERRUPTED):
                 raise SolverError(
                     f"Gurobi met numerical trouble (status {native.Status}); look for values far apart in size"
@@ -148,18 +158,12 @@ class _GurobiSession(Session):
     def _answer(self, status: Status) -> Answer:
         native = self._native
         if native.IsMIP or self._model.curves:
-            bound = _finite_or_infinite(getattr(native, "ObjBound", -math.inf))
+            bound = as_float(getattr(native, "ObjBound", -math.inf), _INFINITY)
             return Answer(status, self._x.X, native.ObjVal, bound) if native.SolCount else Answer(status, bound=bound)
         if status is Status.STOPPED:
             return STOPPED
         duals = np.array([sum(constraint.Pi for constraint in row) for row in self._constraints], dtype=float)
         return Answer(status, self._x.X, native.ObjVal, native.ObjVal, duals, self._x.RC)
-
-    def _unbounded_or_infeasible(self, request: Request) -> Answer:
-        if not self._model.cost.any():
-            return INFEASIBLE
-        answer = self._solver.solve(replace(self._model, cost=0 * self._model.cost), replace(request, progress=None))
-        return UNBOUNDED if answer.x is not None else INFEASIBLE if answer.status is Status.INFEASIBLE else STOPPED
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         super().set_bounds(columns, lower, upper)
@@ -184,7 +188,3 @@ class _GurobiSession(Session):
         self._native.remove(
             [constraint for row in sorted(rows, reverse=True) for constraint in self._constraints.pop(row)]
         )
-
-
-def _finite_or_infinite(value: float) -> float:
-    return value if abs(value) < _INFINITY else math.copysign(math.inf, value)

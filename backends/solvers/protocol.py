@@ -18,6 +18,10 @@ class SolverError(Exception):
     """The solver could not do its work: a licence, memory or numerical trouble. Never a verdict on the study."""
 
 
+class LacksBounds(SolverError):
+    """A variable of a nonlinear term has no limit."""
+
+
 class Status(Enum):
     OPTIMAL = "optimal"
     STOPPED = "stopped"
@@ -82,6 +86,19 @@ class Solver(ABC):
 
     def open(self, model: FlatModel) -> "Session":
         return Session(self, model)
+
+
+def unbounded_or_infeasible(solver: Solver, model: FlatModel, request: Request) -> Answer:
+    """For a solver that could not tell which."""
+    if not model.cost.any():
+        return INFEASIBLE
+    answer = solver.solve(replace(model, cost=0 * model.cost), replace(request, progress=None))
+    return UNBOUNDED if answer.x is not None else INFEASIBLE if answer.status is Status.INFEASIBLE else STOPPED
+
+
+def as_float(value: float, infinity: float) -> float:
+    """For a solver that stands a large number in for infinity."""
+    return value if abs(value) < infinity else math.copysign(math.inf, value)
 
 
 class Session:

@@ -1,7 +1,5 @@
 """The adapter for SCIP, which takes every curve as it is."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +7,18 @@ import numpy as np
 from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from .highs import Highs
-from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
+from .protocol import (
+    INFEASIBLE,
+    STOPPED,
+    Answer,
+    Request,
+    Session,
+    Solver,
+    SolverError,
+    Status,
+    as_float,
+    unbounded_or_infeasible,
+)
 
 _INFINITY = 1e20
 _MISSING = "SCIP is not installed; install msched with its scip extra"
@@ -54,10 +63,10 @@ class Scip(Solver):
         if state == "infeasible":
             return INFEASIBLE
         if state in ("unbounded", "inforunbd"):
-            return self._unbounded_or_infeasible(model, request)
+            return unbounded_or_infeasible(self, model, request)
         status, bound = (
             Status.OPTIMAL if state in ("optimal", "gaplimit") else Status.STOPPED,
-            _number(native.getDualbound()),
+            as_float(native.getDualbound(), _INFINITY),
         )
         if not native.getNSols():
             return Answer(Status.STOPPED, bound=bound)
@@ -65,19 +74,9 @@ class Scip(Solver):
         x = np.array([best[column] for column in columns])
         return Answer(status, x, model.value(x), bound)
 
-    def _unbounded_or_infeasible(self, model: FlatModel, request: Request) -> Answer:
-        if not model.cost.any():
-            return INFEASIBLE
-        answer = self.solve(replace(model, cost=0 * model.cost), replace(request, progress=None))
-        return UNBOUNDED if answer.x is not None else INFEASIBLE if answer.status is Status.INFEASIBLE else STOPPED
-
 
 def _is_linear_program(model: FlatModel) -> bool:
     return not model.curves and not model.integer.any()
-
-
-def _number(value: float) -> float:
-    return value if abs(value) < _INFINITY else math.copysign(math.inf, value)
 
 
 def _load(model: FlatModel) -> tuple[Any, list[Any]]:
@@ -120,7 +119,7 @@ def _watch(native: Any, request: Request) -> None:
 
     def poll(*_: object) -> None:
         if request.progress:
-            request.progress(_number(native.getPrimalbound()), _number(native.getDualbound()))
+            request.progress(as_float(native.getPrimalbound(), _INFINITY), as_float(native.getDualbound(), _INFINITY))
         if request.is_over:
             native.interruptSolve()
 

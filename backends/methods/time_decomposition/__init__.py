@@ -1,0 +1,1 @@
+"""The method for an operation whose steps are linked, but only loosely."""

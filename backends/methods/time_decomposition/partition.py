@@ -1,0 +1,86 @@
+"""Cuts a model into its steps, a master that holds the schedule, and the rows that link them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....dsl.arrays import Floats, Ints, Mask
+from ....dsl.compiled.flat import FlatModel
+from ...nonconvex.parts import entry_rows, groups, steps_of
+
+_MASTER, _LINK = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`columns` are its place in the whole model. Those at `states` are copies of the schedule's binaries."""
+
+    model: FlatModel
+    columns: Ints
+    states: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """The steps and the master together cost no more than the model does, whatever the prices of the links."""
+
+    model: FlatModel
+    schedule: Mask
+    steps: list[Step]
+    master_columns: Ints
+    master_rows: Ints
+    links: Ints
+
+    @staticmethod
+    def of(model: FlatModel, schedule: Mask) -> "Partition":
+        home = np.where(schedule | (model.lower == model.upper), _MASTER, steps_of(model))
+        rows, columns, size = entry_rows(model.matrix), model.matrix.indices, len(model.row_lower)
+        # Any step may hold a copy of a binary of the schedule, or of a constant.
+        is_copied = schedule | (model.lower == model.upper)
+        own = ~is_copied[columns]
+        latest, earliest = np.full(size, _MASTER), np.full(size, home.max(initial=0))
+        np.maximum.at(latest, rows[own], home[columns[own]])
+        np.minimum.at(earliest, rows[own], home[columns[own]])
+        row_home = np.where(earliest < latest, _LINK, latest)
+        count = int(home.max(initial=_MASTER)) + 1
+        members = zip(groups(home, count), groups(row_home, count), strict=True)
+        steps = [_step(model, own_columns, own_rows, schedule) for own_columns, own_rows in members if len(own_columns)]
+        in_master = np.flatnonzero(home == _MASTER), np.flatnonzero(row_home == _MASTER)
+        return Partition(model, schedule, steps, *in_master, np.flatnonzero(row_home == _LINK))
+
+    def priced(self, duals: Floats) -> tuple[FlatModel, list[Step]]:
+        """The master and the steps, with each link paid for at its dual in place of being enforced."""
+        model, links = self.model, self.links
+        limits = np.where(duals[links] > 0, model.row_lower[links], model.row_upper[links])
+        prices, limits = np.where(np.isfinite(limits), duals[links], 0), np.where(np.isfinite(limits), limits, 0)
+        cost = model.cost - model.matrix[links].T @ prices
+        master = _excerpt(model, self.master_columns, self.master_rows)
+        master = replace(
+            master, cost=cost[self.master_columns], offset=model.offset + float(prices @ limits), curves=()
+        )
+        cost[self.master_columns] = 0
+        return master, [replace(step, model=replace(step.model, cost=cost[step.columns])) for step in self.steps]
+
+
+def _step(model: FlatModel, own: Ints, rows: Ints, schedule: Mask) -> Step:
+    columns = np.union1d(own, model.matrix[rows].indices).astype(np.int64)
+    part, is_state = _excerpt(model, columns, rows), (schedule & (model.lower < model.upper))[columns]
+    return Step(replace(part, integer=part.integer | is_state), columns, np.flatnonzero(is_state))
+
+
+def _excerpt(model: FlatModel, columns: Ints, rows: Ints) -> FlatModel:
+    """A curve that reaches beyond these columns is left out, which only relaxes the model."""
+    position = np.full(len(model.lower), -1)
+    position[columns] = np.arange(len(columns))
+    curves = [curve.renumber(position) for curve in model.curves]
+    curves = [curve.select((curve.argument >= 0) & (curve.other >= 0)) for curve in curves]
+    return FlatModel(
+        model.matrix[rows][:, columns],
+        model.row_lower[rows],
+        model.row_upper[rows],
+        model.lower[columns],
+        model.upper[columns],
+        model.cost[columns],
+        model.integer[columns],
+        curves=tuple(curve for curve in curves if len(curve.result)),
+    )
