@@ -9,6 +9,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font, PatternFill
 
 from .charts.canvas import xml_safe
+from .design_files import design_tables
 from .writing import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -36,6 +37,10 @@ def write_workbook(result: "Result", path: Path) -> None:
     facts |= {"currency": result._lowered.dataset.currency, "timezone": str(horizon.zone) if horizon.zone else None}
     _add_sheet(book, "Summary", ["key", "value"], list(facts.items()), "General")
     _add_sheet(book, "Costs", ["cost", "amount"], list(result.costs.items()), "#,##0.00")
+    for title, (header, cells) in design_tables(result._plan()).items():
+        _add_sheet(book, title, header, cells, "General")
+    if not rows and "Upgrades" in book.sheetnames:
+        book.move_sheet("Upgrades", -book.sheetnames.index("Upgrades"))
     book.save(path)
 
 

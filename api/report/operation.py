@@ -22,6 +22,7 @@ def operation_sections(reader: Reader) -> list[Section]:
     volume_limits = ["HydroPlant.volume_min", "HydroPlant.volume_max"]
     sections = [
         _resources(reader),
+        _outage_risk(reader),
         _capacity_margin(reader),
         supply_section(reader, "Dispatch", "Bus", "load", "load"),
         _prices(reader),
@@ -46,6 +47,19 @@ def _resources(reader: Reader) -> Section | None:
     ]
     alert = f"The plan hires beyond the capacity: {listing(hired, 4)}." if hired else ""
     return replace(section, lead=sentences(section.lead, alert), alert=alert)
+
+
+def _outage_risk(reader: Reader) -> Section | None:
+    if not (mean := reader.of_library("RiskMeasure.mean")):
+        return None
+    title, mean = "Risk of the works", mean.take([0])
+    traces = [filled(trace_of(reader, mean, "Mean", PALETTE[0]))]
+    if (excess := reader.of_library("RiskMeasure.excess")) and excess.names[0] == mean.names[0]:
+        traces.append(trace_of(reader, replace(mean, values=mean.values + excess.values[:1]), "With the excess", ALARM))
+    when = reader.when(mean.grain, int(mean.mean.argmax()))
+    peak = f"The mean is highest{when}, at {rounded(mean.mean.max())} {mean.unit}".strip()
+    lead = sentences(reader.doc("RiskMeasure.total"), f"{peak}.")
+    return Section(title, lead, [Panel("", time_chart(reader, title, mean, traces, FULL_WIDTH))])
 
 
 def _capacity_margin(reader: Reader) -> Section | None:

@@ -11,9 +11,11 @@ from ...dsl.data.horizon import show_date
 from ...dsl.faults import Fault
 from ...dsl.grain import Grain
 from ...dsl.lowering.objective import objective_scale
-from ...dsl.units import spell
+from ..by_scenario import scenario_labels, scenario_outputs
+from ..upgrades import has_upgrades, upgrade_rows
 from ..wording import VERDICTS, amount, counted, duration, percent
 from ..writing import FORMAT_VERSION
+from .drawing import network_sections
 from .gantt import gantt_of
 from .operation import operation_sections
 from .outcome import convergence_panel, failure_panel, spread_panel
@@ -21,6 +23,8 @@ from .readings import Reader
 
 if TYPE_CHECKING:
     from ..result import Result
+
+_MOST_SCENARIOS = 500
 
 
 @cache
@@ -43,7 +47,8 @@ def _place(fault: Fault) -> str:
 
 def _proof(result: "Result") -> str:
     """What the gap proves, and no more."""
-    rival = "plan with these dates" if result._has_given_dates else "plan"
+    given = "upgrades" if has_upgrades(result._lowered) and not result._entries else "dates"
+    rival = f"plan with these {given}" if result._has_given_dates else "plan"
     if result.gap is None:
         return f"Nothing is proven about how much better another {rival} could be."
     if any(chance["conservative"] for chance in result.chance):
@@ -56,16 +61,16 @@ def _proof(result: "Result") -> str:
 
 def _essentials(result: "Result") -> dict[str, Any]:
     lowered, summary = result._lowered, result.summary()
-    name, unit = "Expected cost" if "spread" in summary else "Total cost", lowered.dataset.currency
+    name, solution = "Expected cost" if "spread" in summary else "Total cost", result._solution
     if stated := lowered.objective:
         name = f"Objective, {'maximised' if stated.maximizes else 'minimised'}"
-        unit = spell(stated.value.type.unit, unit)
     return {
         "summary": summary,
         "verdict": "Priced plan" if result._has_given_dates and result._solution else VERDICTS[result.status],
         "proof": _proof(result) if result._solution else "",
         "objective_name": name,
-        "unit": "" if unit == "1" else unit,
+        "unit": result._unit,
+        "upgrades": upgrade_rows(solution) if solution and has_upgrades(lowered) else None,
         "gantt": gantt_of(lowered, result._entries),
         "costs": sorted(((k, v) for k, v in result.costs.items() if amount(v) != "0"), key=lambda cost: -abs(cost[1])),
         "warnings": result._warnings,
@@ -79,6 +84,8 @@ def notebook_html(result: "Result") -> str:
 
 def _horizon_line(result: "Result") -> str:
     horizon, scenarios = result._lowered.dataset.horizon, len(result._lowered.scenarios)
+    if horizon.is_timeless:
+        return counted(scenarios, "scenario")
     start, end = (show_date(horizon.moment(edge)) for edge in horizon.edges(Grain.FIXED))
     lengths = horizon.lengths(Grain.STEP)
     steps = counted(len(lengths), "step") + (f" of {duration(lengths[0])}" if lengths.min() == lengths.max() else "")
@@ -96,6 +103,10 @@ def write_report(result: "Result", path: Path) -> None:
         title=result._title,
         description=first_line.lstrip("# ") if first_line.startswith("#") else "",
         horizon=_horizon_line(result),
+        kind="Maintenance plan" if essentials["upgrades"] is None or result._entries else "Plan of upgrades",
+        drawings=network_sections(solution),
+        outputs=scenario_outputs(solution),
+        scenarios=list(zip(scenario_labels(solution), reader.probabilities, strict=True))[:_MOST_SCENARIOS],
         sections=operation_sections(reader),
         failures=failure_panel(reader),
         spread=spread_panel(costs, reader.probabilities, lowered.dataset.currency),

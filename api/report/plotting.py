@@ -6,12 +6,15 @@ from ...dsl.faults import InputError, suggest
 from ...dsl.lowering.solution import Solution
 from ..charts.canvas import Figure
 from ..schedule import Entry
+from .drawing import network_figure
 from .gantt import gantt_of
 from .panels import panel_of
 from .readings import Reader
 
 
 def plot(solution: Solution, entries: list[Entry], name: str | None, instances: Sequence[str] | None) -> Figure:
+    if name is None and not entries and (network := network_figure(solution)):
+        return network
     if name is None:
         names = [entry.work.instance.name for entry in entries]
         wanted = set(_chosen(names, instances, "the schedule"))

@@ -14,6 +14,7 @@ from ..syntax import nodes as n
 from ..units import ONE, Unit
 from .distributions import FAMILIES, Discrete, Law, RandomSource, discrete
 from .interpreter import Interpreter
+from .listed import listed
 from .operators import as_value, same_unit, together, truth
 from .tables import ReadOptions, Table
 from .values import Cell, Profile, Quantity, Records, Uncertain, Value, WholeFile, Word, combine
@@ -211,6 +212,7 @@ def _default(call: Call) -> Value:
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {
     "read": _read,
     "column": _column,
+    "listed": listed,
     "given": lambda call: _is_given(_first_argument(call, call.arguments(["x"]))),
     "default": _default,
     "sum": partial(_over_time, np.sum),

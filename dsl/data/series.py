@@ -46,7 +46,7 @@ class SeriesReader:
         if not len(table):
             raise InputError("there are no rows below the header", "add the data", data=DataPlace(table.name))
         self._time_column = find_time_column(table, warn)
-        self._scenarios, self._scenario_of = _read_scenarios(table.find("scenario"), len(table))
+        self._scenarios, self._scenario_of = read_scenarios(table.find("scenario"), len(table))
         if self._time_column:
             self._index = self._by_time(self._time_column)
         elif period := table.find("period"):
@@ -171,7 +171,7 @@ class SeriesReader:
         return show_date(moment) + (" (after the clocks go back)" if moment.fold else "")
 
 
-def _read_scenarios(column: Column | None, count: int) -> tuple[tuple[str, ...] | None, Ints]:
+def read_scenarios(column: Column | None, count: int) -> tuple[tuple[str, ...] | None, Ints]:
     """The labels in natural order, and each row's position among them."""
     if column is None:
         return None, np.zeros(count, dtype=np.int64)

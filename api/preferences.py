@@ -1,0 +1,98 @@
+"""`prefer`: among the ways to operate that cost no more, takes the one that the study likes best."""
+
+import math
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..backends.exact import solve_exactly
+from ..backends.search import Search
+from ..backends.solvers.protocol import Status
+from ..backends.verification import Verifier, satisfies, snapped
+from ..dsl.arrays import Floats
+from ..dsl.compiled.blocks import blocks_of
+from ..dsl.compiled.flat import FlatModel
+from ..dsl.compiled.problem import Rows
+from ..dsl.faults import FaultLog, counted
+from ..dsl.lowering.lowered import Lowered
+from ..dsl.lowering.solution import Solution
+from .displayed import displayed, statements
+
+_GAP, _MOST_SECONDS_EACH = 1e-4, 10.0
+
+
+def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
+    """The search's point, with each block of its operation solved again. The plan and its cost stay as they are."""
+    layout, x = search.layout, search.x
+    assert x is not None
+    if lowered.followers or (liking := _liking(lowered, log)) is None:
+        return x
+    x, unsettled = x.copy(), 0
+    with search.hearing_interrupts():
+        for block in blocks_of(layout):
+            own, structure = liking[layout.columns.members(block.part)], layout.structure
+            for copy, links in enumerate(block.links if own.any() else ()):
+                place, scenario = (
+                    layout.columns.stretch(block.part, copy),
+                    structure.examples[structure.first_copy[block.part] + copy],
+                )
+                wanted = np.r_[own[:, min(scenario, own.shape[1] - 1)], np.zeros(len(links))]
+                point, is_best = _improved(block.model(copy, x[links]), np.r_[x[place], x[links]], wanted, search)
+                x[place], unsettled = point[: block.own], unsettled + (not is_best)
+    checked = Verifier(layout).check(x)
+    if checked.breach or search.guard_cuts(checked.x):
+        log.warn("the operation shown is valid, but may not be the preferred one", "")
+        return search.x if search.x is not None else x
+    if unsettled:
+        problem = f"in {counted(unsettled, 'scenario')}, the operation shown is valid but may not be the preferred one"
+        log.warn(problem, "allow more time, or evaluate the plan")
+    return checked.x
+
+
+def likings(solution: Solution) -> Floats:
+    """How well the study likes the operation of each scenario."""
+    return sum((shown.values["most"] for shown in displayed(solution, "prefer")), np.zeros(len(solution.probabilities)))
+
+
+def _liking(lowered: Lowered, log: FaultLog) -> Floats | None:
+    """What one unit of each column adds, as (columns, scenarios or 1)."""
+    evaluator, count, parts = lowered.evaluator, lowered.problem.column_count, []
+    for rule, frame in statements(evaluator, "prefer"):
+        with evaluator.statement(rule.full_name, rule.span), np.errstate(all="ignore"):
+            terms = evaluator.value(rule.settings["most"], frame).terms
+        if all(part.columns.max() < count and np.isfinite(part.factors).all() for part in terms):
+            parts += terms
+        else:
+            log.warn(
+                "prefer is passed over, as it is not a plain sum of variables", "name its parts with var", rule.span
+            )
+    liking = np.zeros((count, max((part.factors.shape[1] for part in parts), default=1)))
+    for part in parts:
+        np.add.at(liking, part.columns, part.factors)
+    return liking if parts else None
+
+
+def _improved(model: FlatModel, start: Floats, liking: Floats, search: Search) -> tuple[Floats, bool]:
+    """The best point that there is time for, and whether it is the best of all."""
+    if search.is_stopped or not liking.any():
+        return start, not liking.any()
+    if model.cost.any():
+        model = model.with_rows(
+            Rows(csr_array(model.cost[None, :]), np.array([-math.inf]), np.array([model.cost @ start]))
+        )
+    # The gap is then relative to what is gained, and not to a constant part of the liking.
+    model = replace(model, cost=-liking, offset=float(liking @ start) - 1.0)
+    request = search.request(_GAP, start)
+    answer = solve_exactly(
+        model, search.solver, replace(request, deadline=min(request.deadline, monotonic() + _MOST_SECONDS_EACH))
+    )
+    if answer.x is None:
+        return start, False
+    whole = np.flatnonzero(model.integer)
+    if not satisfies(model, point := snapped(model, answer.x)):
+        settled = solve_exactly(model.fixing(whole, point[whole]), search.solver, search.request()).x
+        if settled is None or not satisfies(model, point := snapped(model, settled)):
+            return start, False
+    return point, answer.status is Status.OPTIMAL
