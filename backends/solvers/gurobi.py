@@ -138,7 +138,7 @@ class _GurobiSession(Session):
             def watch(_: object, where: int) -> None:
                 if where == codes.Callback.MIP and request.progress:
                     values = native.cbGet(codes.Callback.MIP_OBJBST), native.cbGet(codes.Callback.MIP_OBJBND)
-                    request.progress(*map(_finite_or_infinite, values))
+                    request.progress(*(as_float(value, _INFINITY) for value in values))
                 if where == codes.Callback.MIPSOL and request.found:
                     request.found(np.array(native.cbGetSolution(self._x)))
                 if request.is_over:

@@ -14,7 +14,7 @@ from .partition import Step
 
 @dataclass(eq=False)
 class Case:
-    """The states lie in `low .. high`. `relaxed` is the linear program's cost; `bound` is within `error` of the true."""
+    """Its states lie in `low .. high`. `relaxed` is its linear program's cost, and `bound` is proven to `error`."""
 
     low: Floats
     high: Floats

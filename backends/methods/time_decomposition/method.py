@@ -1,4 +1,4 @@
-"""Prices the rows that link steps, which leaves each step a small problem of its own under a master for the schedule."""
+"""Prices the rows that link steps, so that each step is a small problem under a master for the schedule."""
 
 import math
 from dataclasses import replace
