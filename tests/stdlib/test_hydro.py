@@ -101,7 +101,7 @@ def test_the_surface_is_derived_from_levels_and_efficiency(head, power):
 
 def test_tailwater_and_losses_lower_the_head_and_units_share_the_flow():
     more = "inflow = 16 m3/s; head_loss = 0.05 m*s^2/m^6; "
-    more += "tailwater = [{ flow: 0 m3/s, level: 4 m }, { flow: 40 m3/s, level: 9 m }]"
+    more += "tailwater_curve = [{ flow: 0 m3/s, level: 4 m }, { flow: 40 m3/s, level: 9 m }]"
     result = run(1, plant("p", more, production=derived(100)), "set HydroPlant { units = 2 }")
     assert of(result, "p", "p") == pytest.approx([9.81e-3 * 0.9 * 16 * (100 - 6 - 0.05 * 8**2)])
 
