@@ -1,5 +1,6 @@
 """`from_sensors(...)`: a file of degradation signals as a distribution of remaining life."""
 
+import unicodedata
 from dataclasses import asdict
 from functools import lru_cache
 
@@ -33,6 +34,8 @@ def from_sensors(call: Call) -> Value:
         raise InputError(
             f"there are no readings for {name}", suggest(name, signals), data=DataPlace(table.name, column="asset")
         )
+    for other in (other for other in signals if other != name and _letters(other) == _letters(name)):
+        warn(f'the readings of "{other}" are not counted as those of {name}', "spell an asset the same in every row")
     known = signals[name].times <= 0
     times, levels = signals[name].times[known], signals[name].levels[known]
     if not known.any():
@@ -57,6 +60,10 @@ def from_sensors(call: Call) -> Value:
     if drift <= 0 or (len(levels) > 1 and levels[-1] <= levels[0]):
         warn(f"the signal of {name} is not rising, so its life rests on the prior and the noise", "check the sensor")
     return call.random("first passage", life, HOUR)
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def _plain(call: Call, given: dict[str, Value], name: str) -> float:

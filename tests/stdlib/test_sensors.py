@@ -92,3 +92,9 @@ def test_a_signal_that_is_not_rising_is_unlikely_to_fail_and_warned_of():
 )
 def test_faults_name_the_repair(arguments, data, words):
     assert words in errors(study(arguments), data)[0]["message"]
+
+
+@pytest.mark.parametrize("slip", ["P", "p.", "\uff50"])
+def test_a_reading_under_another_spelling_of_the_asset_is_not_dropped_in_silence(slip):
+    result = solve(study(), readings([40, 52, 60], asset=["p", "p", slip]))
+    assert f'"{slip}" are not counted' in result.warnings[0]["message"]
