@@ -142,15 +142,15 @@ class StudyError(Exception):
     """The study, its data or the call is wrong. `errors` is the list that `--json` prints."""
 
     def __init__(self, faults: Iterable[Fault]):
-        self.faults = tuple(faults)
-        super().__init__(self.faults)
+        self._faults = tuple(faults)
+        super().__init__(self._faults)
 
     def __str__(self) -> str:
-        return "\n\n".join(fault.render() for fault in self.faults)
+        return "\n\n".join(fault.render() for fault in self._faults)
 
     @property
     def errors(self) -> list[dict[str, object]]:
-        return [fault.as_json() for fault in self.faults]
+        return [fault.as_json() for fault in self._faults]
 
 
 class FaultLog:

@@ -26,7 +26,7 @@ def command(paths: Paths, check: Check = False) -> int:
                     changed = True
                     print(f"{'Would format' if check else 'Formatted'} {printable(str(path))}")
         except StudyError as error:
-            for fault in error.faults:
+            for fault in error._faults:
                 log.error(fault.problem, fault.repair, fault.span, fault.data)
     log.raise_errors()
     return int(changed and check)
