@@ -16,12 +16,11 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from .fixing import Booking, with_bookings, with_plan_of
 from .fresh_samples import fresh_lowering, sample_report, unenforced
+from .given_upgrades import given_plan
 from .options import Resolved, SolveOptions, resolve
-from .plan_files import read_plan
 from .program import Program
 from .reasons.breaches import explain_bookings
 from .result import Result
-from .schedule import works_of
 from .solving import solve_lowered
 
 
@@ -66,17 +65,17 @@ def evaluate_plan(
     if program._linopy and program._linopy.read_edits():
         raise InputError("evaluate cannot honour changes made to program.model", "state them in the study instead")
     lowered, solves, log = program._lowered, Solves.of(program, options, began), FaultLog()
-    bookings = read_plan(plan, works_of(lowered), lowered.dataset.horizon, log)
+    held, bookings = given_plan(lowered, plan, log)
     fresh = None if samples is None else fresh_lowering(lowered, samples)
     if value_of_planning and len(lowered.scenarios) == 1:
         raise InputError(
             "the study has only one scenario, so planning for others has no value", "leave that option out"
         )
     tasks_left = 1 + (fresh is not None) + 2 * value_of_planning
-    result = solves.share(1 / tasks_left).booked(lowered, bookings, True, [*program._warnings, *log.warnings])
+    result = solves.share(1 / tasks_left).booked(held, bookings, True, [*program._warnings, *log.warnings])
     result._warnings += _other_ends(result, bookings)
     if fresh:
-        result._extras["samples"] = _on_samples(result, lowered, bookings, fresh, solves.share(1 / (tasks_left - 1)))
+        result._extras["samples"] = _on_samples(result, lowered, plan, fresh, solves.share(1 / (tasks_left - 1)))
     if value_of_planning:
         result._extras["value_of_planning"] = _value_of_planning(lowered, solves)
     result.seconds = monotonic() - began
@@ -102,13 +101,11 @@ def _other_ends(result: Result, bookings: Sequence[Booking]) -> list[Fault]:
     ]
 
 
-def _on_samples(
-    result: Result, lowered: Lowered, bookings: Sequence[Booking], fresh: Lowered, solves: Solves
-) -> dict[str, Any]:
+def _on_samples(result: Result, lowered: Lowered, plan: object, fresh: Lowered, solves: Solves) -> dict[str, Any]:
     """A plan that breaks only a chance constraint is still priced, since it may be there to be compared with."""
     if result._solution is None and (levels := unenforced(lowered)):
         loosened = lower_study(lowered.dataset, FaultLog(), lowered.scenarios, levels)
-        result = solves.share(0.4).plain(with_bookings(loosened, bookings))
+        result = solves.share(0.4).plain(with_bookings(*given_plan(loosened, plan, FaultLog())))
     report: dict[str, Any] = {"count": len(fresh.scenarios), "status": result.status}
     if result._solution is None:
         return report

@@ -14,6 +14,7 @@ from ..dsl.grain import Grain
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import HOUR, as_spelt, spell
+from .displayed import statements
 from .reasons.data_behind import as_written
 from .risk import chance_results
 
@@ -33,11 +34,13 @@ def fresh_lowering(lowered: Lowered, count: object, stream: int = _STREAM) -> Lo
 
 
 def unenforced(lowered: Lowered) -> dict[str, float]:
-    """The level 0 for each chance constraint that operation has no say in."""
+    """The level 0 for each chance constraint that operation has no say in, or that it is told to do its best on."""
+    has_preference = bool(statements(lowered.evaluator, "prefer"))
     return {
         chance.name: 0.0
         for chance in lowered.chances
-        if not any(_involves_operation(row.difference, lowered.dataset.model) for row in chance.promises.rule.rows)
+        if has_preference
+        or not any(_involves_operation(row.difference, lowered.dataset.model) for row in chance.promises.rule.rows)
     }
 
 

@@ -15,9 +15,11 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import spell
+from .by_scenario import scenario_rows
 from .entry import as_study_errors
 from .risk import chance_results, cost_spread
 from .schedule import Entry, entries_of
+from .upgrades import UPGRADE_COLUMNS, has_upgrades, upgrade_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -105,6 +107,13 @@ class Result:
         return [entry.work.instance.name for entry in self._entries if entry.start is None]
 
     @property
+    def upgrades(self) -> "pandas.DataFrame":
+        """One row for each upgrade that the plan takes: action, type, asset, cost."""
+        import pandas
+
+        return pandas.DataFrame(upgrade_rows(self._solution) if self._solution else [], columns=UPGRADE_COLUMNS)
+
+    @property
     def costs(self) -> dict[str, float]:
         """The expected value of each named cost."""
         probabilities, costs = self._lowered.scenarios.probabilities, self._solution.costs if self._solution else {}
@@ -173,6 +182,8 @@ class Result:
         if self._solution:
             schedule = [row | {key: row[key].isoformat() for key in ("start", "end")} for row in self._rows]
             summary |= {"schedule": schedule, "skipped": self.skipped, "costs": self.costs, "chance": self.chance}
+            summary |= {"upgrades": upgrade_rows(self._solution)} if has_upgrades(self._lowered) else {}
+            summary |= {"scenarios": rows} if (rows := scenario_rows(self._solution)) else {}
             summary["currency"] = self._lowered.dataset.currency
             summary |= {"spread": spread} if (spread := cost_spread(self._solution)) else {}
         elif self.status != "stopped":

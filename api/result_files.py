@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from .arrays import dataset_of
 from .calendar_file import write_calendar
 from .challenge_file import challenge_writers
+from .design_files import design_writers
 from .report.page import write_report
 from .workbook_file import write_workbook
 from .writing import FORMAT_VERSION, write_files
@@ -21,7 +22,7 @@ _LEAST_VALUES_TO_COMPRESS = 10_000
 
 
 def write_result(result: "Result", folder: Path) -> None:
-    result._plan()
+    solution = result._plan()
     writers = {
         "schedule.csv": _write_schedule,
         "schedule.xlsx": write_workbook,
@@ -30,7 +31,8 @@ def write_result(result: "Result", folder: Path) -> None:
         "results.nc": _write_arrays,
         "report.html": write_report,
     }
-    write_files(folder, {name: partial(write, result) for name, write in writers.items()} | challenge_writers(result))
+    more = design_writers(solution, as_cell_text) | challenge_writers(result)
+    write_files(folder, {name: partial(write, result) for name, write in writers.items()} | more)
 
 
 def as_cell_text(name: str) -> str:

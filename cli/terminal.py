@@ -14,6 +14,7 @@ from ..dsl.data.horizon import show_date
 from ..dsl.faults import StudyError, listing, printable
 from ..dsl.grain import Grain
 from .output import EXIT_CODES, print_json, print_warnings
+from .tables import table
 
 _WIDEST_CHART, _NARROWEST_CHART = 56, 14
 
@@ -39,18 +40,9 @@ def finish(
     return EXIT_CODES[result.status]
 
 
-def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> Iterator[str]:
-    """Columns lined up; those numbered in `right` to the right."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        yield "  ".join(
-            gap + cell if k in right else cell + gap for k, (cell, gap) in enumerate(zip(row, gaps, strict=True))
-        ).rstrip()
-
-
 def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterator[str]:
+    from .design import scenario_lines, upgrade_lines
+
     summary = result.summary()
     verdict = verdict or VERDICTS[result.status]
     verdict = f"\x1b[1;{32 if result.status == 'optimal' else 33}m{verdict}\x1b[0m" if fancy else verdict
@@ -61,7 +53,8 @@ def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterato
         return
     figures = f"{amount(result.objective)} {result._unit}".strip()
     yield f"{verdict}: {figures}, gap {percent(result.gap)} ({result.solver}, {result.method}, {result.seconds:.1f} s)"
-    for section in (_schedule(result, fancy), _costs(summary), _risks(summary), _accuracy(summary)):
+    plan = [_schedule(result, fancy), upgrade_lines(result._plan())]
+    for section in (*plan, _costs(summary), scenario_lines(result._plan()), _risks(summary), _accuracy(summary)):
         if lines := list(section):
             yield from ["", *lines]
 

@@ -11,7 +11,9 @@ from .solve import Folder
 
 Plan = Annotated[
     Path,
-    typer.Argument(metavar="PLAN", help="A CSV file or workbook with the columns task and start.", show_default=False),
+    typer.Argument(
+        metavar="PLAN", help="A table with the columns task and start, or action and asset.", show_default=False
+    ),
 ]
 Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="Also price it on N fresh scenarios.")]
 ValueOfPlanning = Annotated[
@@ -54,7 +56,7 @@ def command(
 
 def _samples(found: dict[str, Any] | None) -> Iterator[str]:
     from ...api.wording import amount, percent
-    from ..terminal import table
+    from ..tables import table
 
     if not found:
         return

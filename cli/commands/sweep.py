@@ -62,7 +62,7 @@ def command(
 def _describe(found: "Sweep") -> Iterator[str]:
     from ...api.wording import amount, percent
     from ...dsl.faults import printable
-    from ..terminal import table
+    from ..tables import table
 
     rows = [[found.parameter, "Status", found.unit, "Gap", ""]]
     for point, bar in zip(found.points, _bars([point["objective"] for point in found.points]), strict=True):

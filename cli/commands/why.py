@@ -46,7 +46,7 @@ def _describe(comparison: "Comparison") -> Iterator[str]:
     from ...api.wording import VERDICTS, amount, percent
     from ...dsl.data.horizon import show_date
     from ...dsl.faults import printable
-    from ..terminal import table
+    from ..tables import table
 
     summary, booking = comparison.summary(), comparison.booking
     why, asked = summary["why"], printable(f"Starting {booking.instance.name} on {show_date(booking.starts[0])}")
