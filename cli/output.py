@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -16,6 +17,12 @@ EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbound
 
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="A .msched file.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def show(lines: Iterable[str]) -> None:
+    """A reader that has had enough, such as `head`, must not keep the result files from being written."""
+    with suppress(BrokenPipeError):
+        print("\n".join(lines), flush=True)
 
 
 def print_json(value: Mapping[str, object]) -> None:

@@ -13,7 +13,7 @@ from ..api.wording import VERDICTS, amount, percent
 from ..dsl.data.horizon import show_date
 from ..dsl.faults import StudyError, listing, printable
 from ..dsl.grain import Grain
-from .output import EXIT_CODES, print_json, print_warnings
+from .output import EXIT_CODES, print_json, print_warnings, show
 from .tables import table
 
 _WIDEST_CHART, _NARROWEST_CHART = 56, 14
@@ -25,7 +25,7 @@ def finish(
     """Shows and writes the result, and returns the exit code. A plan that cannot be written is still shown."""
     if not as_json:
         print_warnings(result._warnings)
-        print("\n".join([*describe(result, sys.stdout.isatty(), verdict), *more]))
+        show([*describe(result, sys.stdout.isatty(), verdict), *more])
     if folder and result.objective is not None:
         try:
             result.write(folder)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...api.options import SolveOptions
-from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warnings
+from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warnings, show
 from ..solve_options import with_solve_options
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def command(
         found = sweep(study, parameter, values, options, STARTED)
         if not as_json:
             print_warnings(found.warnings)
-            print("\n".join(_describe(found)))
+            show(_describe(found))
         if output:
             found.write(output)
     if as_json:
