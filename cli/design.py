@@ -9,7 +9,7 @@ from ..api.preferences import likings
 from ..api.upgrades import has_upgrades, upgrade_rows
 from ..api.wording import amount, percent
 from ..dsl.lowering.solution import Solution
-from .terminal import table
+from .tables import table
 
 _MOST_SCENARIOS = 20
 
