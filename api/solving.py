@@ -22,6 +22,7 @@ from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from .explanation import explain
 from .options import Resolved
+from .preferences import preferred_point
 from .result import Result
 from .settling import settle_costs, settle_objective
 
@@ -49,6 +50,14 @@ class _AsItIs:
         return duals
 
 
+def _followers_obstacle(lowered: Lowered, done: Run) -> list[Fault]:
+    if not lowered.followers:
+        return []
+    from .followers import followers_obstacle
+
+    return followers_obstacle(lowered, done)
+
+
 def solve_lowered(
     lowered: Lowered,
     target: Layout | Restated,
@@ -60,11 +69,14 @@ def solve_lowered(
     stated = _AsItIs(target, target) if isinstance(target, Layout) else target
     try:
         done = run(stated.solved, how.solver, how.method, how.settings)
-        conflict = explain(lowered, done) if done.verdict in ("infeasible", "unbounded") else []
+        conflict = []
+        if done.verdict in ("infeasible", "unbounded"):
+            conflict = _followers_obstacle(lowered, done) or explain(lowered, done)
     except SolverError as error:
         raise InputError(str(error)) from None
     search, solution, log = done.search, None, FaultLog()
     if (x := search.x) is not None and done.verdict != "unbounded":
+        x = preferred_point(lowered, search, log) if isinstance(target, Layout) and not lowered.followers else x
         duals = cache(lambda: stated.duals(find_duals(stated.solved, x, search.solver)))
         solution = Solution(lowered, stated.original, stated.point(x), duals)
         if not lowered.followers:
@@ -79,4 +91,9 @@ def solve_lowered(
         result._extras["residual"] = search.residual
     if search.approximation is not None:
         result._extras["approximation"] = objective_scale(lowered.objective) * search.approximation
+    if lowered.followers:
+        from .followers import followers_in_result, followers_warnings
+
+        result._extras |= followers_in_result(lowered, done, solution)
+        result._warnings += followers_warnings(lowered, done)
     return result

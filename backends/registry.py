@@ -12,6 +12,7 @@ BUILT_IN = {
         "extensive": ".methods.extensive:Extensive",
         "benders": ".methods.benders:Benders",
         "integer-l-shaped": ".methods.benders:IntegerLShaped",
+        "bilevel-benders": ".methods.bilevel.benders:BilevelBenders",
         "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
         "scenario-addition": ".methods.scenario_addition:ScenarioAddition",
         "branch-and-price": ".methods.branch_and_price:BranchAndPrice",

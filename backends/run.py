@@ -6,8 +6,10 @@ from typing import Literal
 
 from ..dsl.compiled.layout import Layout
 from .choice import choose_method, choose_solver
+from .methods.protocol import Method
 from .search import Search, Settings
-from .solvers.protocol import SolverError
+from .solvers.protocol import LacksBounds, SolverError
+from .unbounded_terms import at_its_variable
 
 Verdict = Literal["optimal", "feasible", "infeasible", "unbounded", "stopped"]
 
@@ -18,6 +20,7 @@ class Run:
     search: Search
     method: str
     reason: str
+    by: Method
 
 
 def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
@@ -26,12 +29,14 @@ def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
     try:
         with search.hearing_interrupts():
             chosen.solve(search)
+    except LacksBounds as error:
+        raise at_its_variable(error, layout.problem) from error
     except SolverError:
         # Cuts can take a model beyond the size that a licence allows.
         if solver == "auto" and search.solver.name != "highs":
             return run(layout, "highs", method, settings)
         raise
-    return Run(_verdict(search), search, chosen.name, reason)
+    return Run(_verdict(search), search, chosen.name, reason, chosen)
 
 
 def _verdict(search: Search) -> Verdict:

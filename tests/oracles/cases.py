@@ -11,7 +11,7 @@ _SPELLINGS = {
     "p_max p_min load potential start_ramp stop_ramp initial_output reserve_max requirement size charge_max max_sale "
     "max_purchase capacity flow_min no_load_loss": {"MW": 1, "kW": 1e3, "GW": 1e-3},
     "level_max level_min level_start level_end": {"MWh": 1, "kWh": 1e3, "GJ": 3.6},
-    "duration lag min_up min_down initial_duration offline response": {"h": 1, "min": 60, "d": 1 / 24},
+    "duration lag min_up min_down initial_duration offline response_time": {"h": 1, "min": 60, "d": 1 / 24},
     "marginal_cost shed_cost price sell_price buy_price": {"USD/MWh": 1, "USD/kWh": 1e-3},
     "reserve_cost shortage_cost": {"USD/MW/h": 1, "USD/MW/d": 24},
     "no_load_cost extra_cost": {"USD/h": 1, "USD/d": 24},

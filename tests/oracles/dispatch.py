@@ -75,7 +75,7 @@ class _Dispatch(LinearProgram):
         row = {self.column(0, cost=reserve["shortage_cost"] * self.hours): -1} if "shortage_cost" in reserve else {}
         for key, unit in self.case.of("Generator").items():
             if self.on[key][t] and key in reserve.get("generators", [key]):
-                reach = unit.get("ramp", math.inf) * reserve.get("response", math.inf)
+                reach = unit.get("ramp", math.inf) * reserve.get("response_time", math.inf)
                 held = self.column(0, reach, unit.get("reserve_cost", 0) * self.hours)
                 row[held], self.reserve[key, t][held] = -1, 1
         self.at_most(row, -reserve["requirement"])

@@ -90,13 +90,13 @@ def commitments(seed):
         reserve_max=dice.some(0, 30, 0.3),
     )
     if dice.random() < 0.4:
-        response, generators = dice.maybe(step / 2), dice.maybe(["unit"], 0.3)
+        response_time, generators = dice.maybe(step / 2), dice.maybe(["unit"], 0.3)
         shortage_cost, requirement = dice.some(20, 80, 0.7), dice.series(0, 40, case.steps)
         case.add(
             "SpinningReserve",
             "spin",
             requirement=requirement,
-            response=response,
+            response_time=response_time,
             generators=generators,
             shortage_cost=shortage_cost,
         )
