@@ -107,7 +107,8 @@ def _of_data(function: Callable[[Floats], Floats], call: Application) -> Affine:
 def _compare(holds: Callable[[Floats, Floats], np.ndarray], call: Application) -> Affine:
     left, right = call.data(0), call.data(1)
     a, b = left.lift(right.grain).constant, right.lift(left.grain).constant
-    tie = _TIE * np.nan_to_num(np.maximum(np.abs(a), np.abs(b)), posinf=0)
+    size = np.maximum(np.abs(a), np.abs(b))
+    tie = _TIE * np.where(np.isfinite(size), size, 0)
     result = holds(np.where(a == b, 0, a - b), tie).astype(float)
     if call.term.parts[0].type.kind is Kind.INSTANCE:
         return left.with_parts(result)

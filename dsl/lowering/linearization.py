@@ -11,7 +11,7 @@ from ..compiled.problem import Domain, Stage
 from ..compiled.source_map import Group, Origin
 from ..faults import FaultLog, InputError
 from ..units import ONE, Unit
-from .affine import Affine, stack
+from .affine import Affine, stack, term_counts
 from .big_m import BoundFinder, Conditional, add_conditional
 from .builder import NEGLIGIBLE, Builder
 from .quantiles import Quantile
@@ -63,7 +63,7 @@ class Linearizer:
         if binary:
             plain &= builder.is_binary(value)
             least, greatest = np.clip(least, 0, 1), np.clip(greatest, 0, 1)
-        varies = (_term_counts(value) > 0) | (stage > Stage.PLAN)
+        varies = (term_counts(value.terms, value.size) > 0) | (stage > Stage.PLAN)
         if binary and not builder.is_binary(value)[~varies].all():
             raise InputError("this is declared binary, but is neither 0 nor 1", "correct its value or its type")
         cells = np.flatnonzero(varies & ~plain)
@@ -119,7 +119,7 @@ class Linearizer:
 
     def product(self, origin: Origin, left: Affine, right: Affine, units: tuple[Unit, Unit]) -> Affine:
         builder, left, right = self.builder, left.merged(), right.merged()
-        both = (_term_counts(left) > 0) & (_term_counts(right) > 0)
+        both = (term_counts(left.terms, left.size) > 0) & (term_counts(right.terms, right.size) > 0)
         total = left.with_parts(left.constant) * right + left.with_parts(
             0 * left.constant, left.terms
         ) * right.with_parts(right.constant)
@@ -227,14 +227,8 @@ class Linearizer:
         return self.greatest(origin, stack([value, -value]), np.tile(np.arange(value.size), 2), value.size, unit)
 
 
-def _term_counts(value: Affine) -> Ints:
-    return sum(
-        (np.bincount(part.cells, minlength=value.size) for part in value.terms), np.zeros(value.size, dtype=np.int64)
-    )
-
-
 def _is_one_column(value: Affine, factor: float) -> Mask:
-    plain = (_term_counts(value) == 1) & (value.constant == 0).all(axis=(1, 2))
+    plain = (term_counts(value.terms, value.size) == 1) & (value.constant == 0).all(axis=(1, 2))
     for part in value.terms:
         plain[part.cells[(np.abs(part.factors / factor - 1) > NEGLIGIBLE).any(axis=1)]] = False
     return np.asarray(plain)
