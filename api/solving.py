@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from time import monotonic
 from typing import Protocol
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..backends.pricing import find_duals
 from ..backends.run import Run, run
 from ..backends.search import Progress as Progress
-from ..backends.solvers.protocol import SolverError
+from ..backends.solvers.protocol import Solver, SolverError
 from ..dsl.arrays import Floats
 from ..dsl.checking.model import Check
 from ..dsl.compiled.layout import Layout
@@ -21,6 +21,7 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from .explanation import explain
+from .least_cost import layout_for_prices
 from .options import Resolved
 from .preferences import preferred_point
 from .result import Result
@@ -50,6 +51,13 @@ class _AsItIs:
         return duals
 
 
+def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Floats | None:
+    if isinstance(stated, _AsItIs) and not lowered.followers:
+        layout = layout_for_prices(lowered, stated.solved)
+        return None if layout is None else find_duals(layout, x, solver)
+    return stated.duals(find_duals(stated.solved, x, solver))
+
+
 def _followers_obstacle(lowered: Lowered, done: Run) -> list[Fault]:
     if not lowered.followers:
         return []
@@ -77,7 +85,7 @@ def solve_lowered(
     search, solution, log = done.search, None, FaultLog()
     if (x := search.x) is not None and done.verdict != "unbounded":
         x = preferred_point(lowered, search, log) if isinstance(target, Layout) and not lowered.followers else x
-        duals = cache(lambda: stated.duals(find_duals(stated.solved, x, search.solver)))
+        duals = cache(partial(_duals, lowered, stated, x, search.solver))
         solution = Solution(lowered, stated.original, stated.point(x), duals)
         if not lowered.followers:
             settle_costs(solution)

@@ -105,6 +105,8 @@ class Evaluator:
     def certain(self, term: m.Term, frame: Frame) -> Affine:
         """Data that shapes the model, and so must be the same in all scenarios."""
         value = self.value(term, frame)
+        if value.constant.shape[2] == 1 and not value.terms:
+            return value
         first = value.constant[:, :, :1]
         differs = ((value.constant != first) & ~np.isnan(first)).any(axis=(1, 2))
         if differs.any():
@@ -115,6 +117,8 @@ class Evaluator:
         return value.with_parts(first)
 
     def fixed(self, term: m.Term, frame: Frame) -> Floats:
+        if frame.size and isinstance(term.operation, m.Bound):
+            return frame.values[term.operation.loop]
         return self.certain(term, frame).constant[:, 0, 0]
 
     def fault(self, frame: Frame, point: int, term: m.Term, problem: str, repair: str) -> InputError:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array, vstack
+from scipy.sparse import coo_array, csc_array, csr_array, diags_array, vstack
 
 from ....dsl.arrays import Floats, Ints, Mask
 from ....dsl.compiled.flat import FlatModel
@@ -26,7 +26,7 @@ def keeping_rows(model: FlatModel, rows: Mask) -> FlatModel:
     return replace(model, matrix=model.matrix[kept], row_lower=model.row_lower[kept], row_upper=model.row_upper[kept])
 
 
-def rows_holding(matrix: csr_array, columns: Mask) -> Mask:
+def rows_holding(matrix: csr_array | csc_array, columns: Mask) -> Mask:
     return np.asarray(abs(matrix) @ columns.astype(float) > 0)
 
 

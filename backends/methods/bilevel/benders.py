@@ -27,12 +27,11 @@ class BilevelBenders(BilevelMethod):
 
     def improve(self, referee: Referee, typical: Floats) -> None:
         search, guesses, repairer = referee.search, referee.reformulation, Repairer(referee)
-        separator, cuts, edition, is_cutting = None, list[Rows](), referee.edition, not guesses.separate
-        repairer.repair(typical)
+        separators, cuts, edition, is_cutting = list[Separator](), list[Rows](), referee.edition, not guesses.separate
         wait = rounds = 0
         while not search.is_done:
             if edition != referee.edition:
-                separator, cuts, edition = None, [], referee.edition
+                separators, cuts, edition = [], [], referee.edition
             assembly, before = Assembly(self.master(referee)), search.objective - search.bound
             products = [part.add_to(assembly, typical) for part in guesses.separate]
             assembly.add(*cuts)
@@ -43,8 +42,10 @@ class BilevelBenders(BilevelMethod):
             is_finer = [part.add_breaks(some, x) for part, some in zip(guesses.separate, products, strict=True)]
             is_cutting |= not any(is_finer) or _STALLED * before < search.objective - search.bound < math.inf
             if is_cutting and edition == referee.edition:
-                separator = separator or Separator(guesses, typical)
-                cuts += _in_out(referee, separator, x[: referee.game.width])
+                separators = separators or [Separator(guesses, part, typical) for part in guesses.parts]
+                cuts += [
+                    cut for separator in separators for cut in _in_out(referee, separator, x[: referee.game.width])
+                ]
             # A repair that brings nothing is tried less and less often.
             if (rounds := rounds + 1) > wait:
                 best = search.objective

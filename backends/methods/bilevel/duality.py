@@ -11,7 +11,8 @@ from ....dsl.arrays import Floats, Ints
 from ....dsl.compiled.propagation import term_ranges, tighten
 from ...solvers.protocol import Request, Solver
 from .assembly import Assembly, keeping_rows, rows_holding
-from .game import Game
+from .game import DEAREST, Game
+from .parts import Part
 
 
 class Dual:
@@ -21,13 +22,14 @@ class Dual:
     given, and its margin is what one more unit of it costs. Only the prices of the last follower are read from it.
     """
 
-    def __init__(self, game: Game, first: int, last: int, weights: Sequence[float]):
-        self.game, self.last, self.weight, found = game, last, weights[-1], game.conditions
-        self.conditions = np.flatnonzero((found.owner >= first) & (found.owner <= last))
-        is_own, matrix = (game.owner >= first) & (game.owner <= last), found.matrix[self.conditions]
+    def __init__(self, game: Game, part: Part, first: int, last: int, weights: Sequence[float]):
+        self.game, self.part, self.last, self.weight, found = game, part, last, weights[-1], game.conditions
+        self.conditions = np.flatnonzero(part.conditions & (found.owner >= first) & (found.owner <= last))
+        is_own, matrix = part.columns & (game.owner >= first) & (game.owner <= last), found.matrix[self.conditions]
         self.columns = np.flatnonzero(is_own)
         self.links = np.flatnonzero(~is_own & (abs(matrix).sum(axis=0) > 0))
         self.cost = np.where(is_own, np.array(weights) @ game.costs[first : last + 1], 0)
+        self.dearest = DEAREST * max(weights)
         self.limit, self.floor = found.limit[self.conditions], np.where(found.is_equation[self.conditions], -np.inf, 0)
         self.transposed, self.margins = csr_array(matrix[:, self.columns].T), -csr_array(matrix[:, self.links].T)
 
@@ -36,7 +38,7 @@ class Dual:
         game, cost = self.game, self.cost[self.columns]
         duals = assembly.add_columns(self.floor, np.full(len(self.floor), np.inf))
         assembly.add_rows(cost, cost, (self.transposed, duals))
-        own = game.row_owner[game.followers.priced_rows] == self.last
+        own = ((game.row_owner == self.last) & self.part.rows)[game.followers.priced_rows]
         prices = game.row_duals(game.followers.priced_rows[own])[:, self.conditions] * game.scales[self.last]
         scale = self.weight * game.scales[self.last]
         assembly.add_rows(0.0, 0.0, (csr_array(prices), duals), (-scale, game.followers.prices[own]))
@@ -67,7 +69,7 @@ class Dual:
         """The margins if every row had the dearest cost as its dual."""
         entries, largest = abs(self.transposed).tocoo(), np.zeros(len(self.floor))
         np.maximum.at(largest, entries.col, entries.data)
-        return np.asarray(abs(self.margins) @ (np.abs(self.cost).max(initial=0) / np.where(largest, largest, np.inf)))
+        return np.asarray(abs(self.margins) @ (self.dearest / np.where(largest, largest, np.inf)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, vstack
 from ....dsl.arrays import Floats, Ints, Mask, ranges
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.layout import Layout
-from ....dsl.compiled.problem import Domain, Rows
+from ....dsl.compiled.problem import Domain
 from .assembly import Assembly, widened
 
 # Each follower's dearest cost is scaled to this, which puts the solver's tolerances far below the others.
@@ -59,6 +59,7 @@ class Game:
         self.width, self.switches = len(self.model.lower), np.r_[np.flatnonzero(is_link & ~is_wide), digits]
         self.owner = np.r_[owner, 0 * digits]
         self.row_owner = np.r_[row_owner, np.zeros(is_wide.sum(), dtype=np.int64)]
+        self.is_link, self.is_digits_row = np.r_[is_link, digits >= 0], np.arange(len(self.row_owner)) >= len(row_owner)
         found = _conditions(self.model, self.row_owner, self.owner)
         floor = np.r_[np.where(is_wide, lower, 0), np.zeros(len(digits))]
         matrix = csr_array(found.matrix @ in_digits)
@@ -105,11 +106,11 @@ class Game:
         limits = {"row_lower": np.delete(lower, columns), "row_upper": np.delete(upper, columns)}
         return replace(model, lower=lower[columns], upper=upper[columns], **limits)  # type: ignore[arg-type]
 
-    def other_than(self, x: Floats) -> Rows:
-        """Any decision that the followers can tell from this one."""
-        on = x[self.switches] > 0.5
-        matrix = csr_array((np.where(on, -1.0, 1.0), self.switches, [0, len(on)]), (1, self.width))
-        return Rows(matrix, np.array([1.0 - on.sum()]), np.array([np.inf]))
+    def distance_from(self, x: Floats, switches: Ints) -> tuple[Floats, float]:
+        """How many of these switches differ from the point's, as factors and a constant."""
+        factors, on = np.zeros(self.width), x[switches] > 0.5
+        factors[switches] = np.where(on, -1.0, 1.0)
+        return factors, float(on.sum())
 
 
 def _with_digits(model: FlatModel, wide: Ints) -> tuple[FlatModel, Ints, csr_array]:

@@ -11,6 +11,7 @@ from ...search import Search
 from ...solvers.protocol import SolverError
 from ..protocol import Method
 from .referee import Findings, Referee
+from .repair import Repairer
 
 _LEAST_SECONDS_TO_CONFIRM, _MOST_WIDENINGS = 10.0, 3
 
@@ -27,6 +28,8 @@ class BilevelMethod(Method):
         self.findings = referee.findings
         first = referee.bound_by(referee.game.model, is_firm=True, share=0.3)
         typical = first if first is not None else 0 * referee.game.model.cost
+        if first is not None:
+            Repairer(referee).repair(first)
         self.improve(referee, typical)
         for _ in range(_MOST_WIDENINGS):
             if not (search.is_proven and referee.rests_on_guesses and self._widening_helps(referee, typical, began)):

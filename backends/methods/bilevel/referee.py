@@ -16,6 +16,8 @@ from ...solvers.protocol import Answer, Request, Status
 from ...verification import excess
 from .assembly import Assembly, single_row
 from .game import Game
+from .lessons import Lessons
+from .parts import parts_of, whole
 from .reformulation import Reformulation
 from .responses import Reaction, Responder
 
@@ -44,8 +46,10 @@ class Referee:
 
     def __init__(self, search: Search):
         self.search, self.game, self.findings = search, Game(search.layout), Findings()
-        self.responder = Responder(self.game, search.solver)
-        self.reformulation = Reformulation(self.game, search.solver)
+        parts = parts_of(self.game)
+        self.responder = Responder(self.game, whole(self.game), search.solver)
+        self.reformulation = Reformulation(self.game, parts, search.solver)
+        self._lessons = [Lessons(self.game, part, search.solver) for part in parts if len(parts) > 1]
         self.best: Floats | None = None
         self.edition = 0  # counts the changes to the guesses, each of which voids what was derived from them
         self._judged: dict[bytes, Reaction] = {}
@@ -64,7 +68,9 @@ class Referee:
         if answer.status is Status.STOPPED and answer.x is None:
             return reaction
         self._judged[key] = reaction
-        self._exclusions.append(self.game.other_than(decision))
+        factors, constant = self.game.distance_from(decision, self.game.switches)
+        self._exclusions.append(single_row(factors, lower=1 - constant))
+        self._exclusions += [cut for lessons in self._lessons if (cut := lessons.learn(decision, request))]
         if not reaction.failed:
             search.is_unbounded |= answer.status is Status.UNBOUNDED
             self._of_judged = min(self._of_judged, answer.bound)

@@ -11,8 +11,9 @@ from ...solvers.protocol import Request, Solver
 from .assembly import Assembly
 from .duality import Dual, Products, add_products, best_duals
 from .game import Game
+from .parts import Part
 
-FIRST_WEIGHT, GREATEST_WEIGHT, FIRST_MARGIN = 1e3, 1e7, 4.0
+FIRST_WEIGHT, GREATEST_WEIGHT, FIRST_MARGIN = 100.0, 1e7, 4.0
 _MOST_BREAKS_A_ROUND = 12
 
 
@@ -81,7 +82,8 @@ class Reformulation:
     `separate` needs no weight: it takes each priced follower alone, and is loose in what earlier ones decide.
     """
 
-    def __init__(self, game: Game, solver: Solver):
+    def __init__(self, game: Game, parts: list[Part], solver: Solver):
+        self.parts = parts
         self.game, self.solver, self.weight, self.allowance = game, solver, FIRST_WEIGHT, FIRST_MARGIN
         model = game.model
         self._bounds = lower, upper = tighten(
@@ -89,14 +91,15 @@ class Reformulation:
         )
         lower[game.switches], upper[game.switches] = 0, 1
         self.merged = self._merge()
-        alone = (Dual(game, number, number, [1.0]) for number in game.priced)
+        alone = (Dual(game, part, number, number, [1.0]) for part in parts for number in game.priced)
         self.separate = [
             Optimality(d, self.allowance, self._bounds) for d in alone if np.isfinite((upper - lower)[d.links]).all()
         ]
 
     def _merge(self) -> list[Optimality]:
         levels = sorted({*self.game.priced, self.game.numbers[-1]})
-        duals = (Dual(self.game, 1, last, [self.weight**-k for k in range(last)]) for last in levels)
+        weights = [self.weight**-k for k in range(levels[-1])]
+        duals = (Dual(self.game, part, 1, last, weights[:last]) for part in self.parts for last in levels)
         return [Optimality(dual, self.allowance, self._bounds) for dual in duals]
 
     def widen(self) -> None:

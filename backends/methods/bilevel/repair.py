@@ -11,6 +11,7 @@ import numpy as np
 
 from ....dsl.arrays import Floats
 from .duality import Dual, best_duals
+from .parts import whole
 from .referee import Referee
 
 _PENALTIES = (1.0, 4.0, 16.0, 64.0, 256.0)
@@ -20,7 +21,7 @@ _SHARE_OF_TIME = 0.03
 class Repairer:
     def __init__(self, referee: Referee):
         game = referee.game
-        self.referee, self._duals = referee, [Dual(game, number, number, [1.0]) for number in game.numbers]
+        self.referee, self._duals = referee, [Dual(game, whole(game), number, number, [1.0]) for number in game.numbers]
         self._scale = float(np.abs(game.model.cost).max(initial=0)) or 1.0
 
     def repair(self, start: Floats) -> None:

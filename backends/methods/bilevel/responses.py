@@ -10,9 +10,10 @@ from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.layout import Layout
 from ...exact import solve_exactly
 from ...solvers.protocol import Answer, Request, Solver, Status
-from .assembly import Assembly
+from .assembly import Assembly, keeping_rows
 from .duality import Dual
 from .game import Game
+from .parts import Part, whole
 
 _NONZERO_DUAL, _TIGHT = 1e-7, 1e-7
 
@@ -34,23 +35,24 @@ class Reaction:
 
 
 class Responder:
-    def __init__(self, game: Game, solver: Solver):
-        self.game, self.solver, found = game, solver, game.conditions
+    def __init__(self, game: Game, part: Part, solver: Solver):
+        self.game, self.part, self.solver, found = game, part, solver, game.conditions
         self._programs = []
         for number in game.numbers:
-            rows, columns = (
-                np.flatnonzero(found.owner <= number),
-                np.flatnonzero((game.owner > 0) & (game.owner <= number)),
-            )
-            free, matrix = np.full(len(columns), np.inf), found.matrix[rows][:, columns]
-            limits = found.limit[rows], found.limit[rows]
-            model = FlatModel(
-                matrix, *limits, -free, free, game.costs[number, columns], np.zeros(len(free), dtype=bool)
-            )
+            rows = np.flatnonzero(part.conditions & (found.owner <= number))
+            columns = np.flatnonzero(part.columns & (game.owner > 0) & (game.owner <= number))
+            free, limit, cost = np.full(len(columns), np.inf), found.limit[rows], game.costs[number, columns]
+            model = FlatModel(found.matrix[rows][:, columns], limit, limit, -free, free, cost, free < 0)
             self._programs.append((rows, columns, solver.open(model)))
-        assembly = Assembly(game.model)
-        duals = [Dual(game, 1, number, [0.0] * (number - 1) + [1.0]) for number in game.priced]
+        model = game.model
+        if not part.rows.all():
+            # The leader's own costs and curves are left to the whole, as its rows are.
+            cost = np.where(part.columns & ((game.owner > 0) | game.is_price), model.cost, 0)
+            model = replace(model, cost=cost, offset=0.0, curves=(), integer=model.integer & part.columns)
+        assembly = Assembly(model)
+        duals = [Dual(game, part, 1, number, [0.0] * (number - 1) + [1.0]) for number in game.priced]
         self._duals, self._choice = [(dual, dual.add_to(assembly)) for dual in duals], assembly.model()
+        self.cost = model.cost
 
     def react(self, decision: Floats, request: Request) -> Reaction:
         """Each follower chooses among the optimal answers of those before it."""
@@ -75,19 +77,25 @@ class Responder:
 
     def choose(self, reaction: Reaction, request: Request) -> Answer:
         """The best for the leader among all optimal answers and all optimal duals, with its own other decisions."""
-        game, switches = self.game, self.game.switches
-        model = game.with_tight(self._choice.fixing(switches, reaction.x[switches]), reaction.face)
+        game, links = self.game, self.game.is_link.nonzero()[0]
+        model = game.with_tight(self._choice.fixing(links, np.round(reaction.x[links])), reaction.face)
+        model = keeping_rows(model, np.r_[self.part.rows, np.ones(len(model.row_lower) - len(self.part.rows), bool)])
         for dual, columns in self._duals:
             floor, ceiling = reaction.dual_bounds[dual.last]
             model.lower[columns], model.upper[columns] = floor[dual.conditions], ceiling[dual.conditions]
         answer = solve_exactly(model, self.solver, request)
         return answer if answer.x is None else replace(answer, x=answer.x[: game.width])
 
+    def least_cost(self) -> float:
+        """A bound on `choose` at any decision."""
+        model = keeping_rows(replace(self.game.model, cost=self.cost, offset=0.0, curves=()), self.part.rows)
+        return self.solver.solve(model.relaxed(), Request()).bound
+
 
 def followers_duals(layout: Layout, x: Floats, solver: Solver) -> Floats:
     """By row of the layout, each for its own follower's objective. The leader's rows have none."""
     game, duals = Game(layout), np.full(len(layout.rows), math.nan)
-    reaction = Responder(game, solver).react(game.from_layout(x), Request())
+    reaction = Responder(game, whole(game), solver).react(game.from_layout(x), Request())
     if not reaction.failed:
         rows = np.flatnonzero(game.row_owner)
         duals[layout.rows.position(rows, np.zeros(1, dtype=np.int64))] = game.row_duals(rows) @ reaction.duals

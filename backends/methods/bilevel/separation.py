@@ -14,6 +14,7 @@ from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
 from ...solvers.protocol import Request, Solver, Status
 from .assembly import Assembly, keeping_rows, rows_holding, single_row
+from .parts import Part
 from .reformulation import Reformulation
 
 _NEWTON_STEPS, _SLACK = 8, 1e-7
@@ -78,12 +79,13 @@ class Side:
 
 
 class Separator:
-    def __init__(self, reformulation: Reformulation, typical: Floats):
-        game, solver, parts = reformulation.game, reformulation.solver, reformulation.merged
-        model, self.width, follows = game.model, game.width, game.owner > 0
-        self._cost = np.sum([part.dual.cost for part in parts], axis=0)
+    def __init__(self, reformulation: Reformulation, part: Part, typical: Floats):
+        game, solver = reformulation.game, reformulation.solver
+        levels = [level for level in reformulation.merged if level.dual.part is part]
+        model, self.width, follows = game.model, game.width, part.columns & (game.owner > 0)
+        self._cost = np.sum([level.dual.cost for level in levels], axis=0)
         self._leaders_cost = np.where(follows, model.cost, 0)
-        self._tolerance = sum(part.dual.tolerance(typical) for part in parts)
+        self._tolerance = sum(level.dual.tolerance(typical) for level in levels)
 
         # A price stays the master's if the objective holds it, or a row or curve that the theorem cannot split.
         is_mixed = rows_holding(model.matrix, follows)
@@ -91,8 +93,8 @@ class Separator:
         for curve in model.curves:
             is_shared[curve.argument] = is_shared[curve.other] = True
         assembly = Assembly(keeping_rows(model, ~is_mixed))
-        products = [part.add_products(assembly) for part in parts]
-        inner = np.r_[game.is_price & ~is_shared, np.ones(assembly.width - game.width, dtype=bool)]
+        products = [level.add_products(assembly) for level in levels]
+        inner = np.r_[game.is_price & part.columns & ~is_shared, np.ones(assembly.width - game.width, dtype=bool)]
         objective = np.sum([some.objective(assembly.width) for some in products], axis=0)
         self._dual = Side(assembly.model(), inner, -objective, solver)
         self._primal = Side(model, follows, self._cost, solver)

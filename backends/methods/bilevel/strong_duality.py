@@ -11,8 +11,10 @@ class StrongDuality(BilevelMethod):
 
     def improve(self, referee: Referee, typical: Floats) -> None:
         while not referee.search.is_done:
-            assembly, parts = Assembly(referee.game.model), referee.reformulation.merged
+            # A later follower's own dual adds nothing at whole decisions, but needs no weight and so prunes sooner.
+            later = [part for part in referee.reformulation.separate if part.dual.last > 1]
+            assembly, parts = Assembly(referee.game.model), [*referee.reformulation.merged, *later]
             for part in parts:
                 part.add_to(assembly, typical)
-            is_firm = len(referee.game.numbers) == 1 and not parts[0].is_guessed
+            is_firm = len(referee.game.numbers) == 1 and not any(part.is_guessed for part in parts)
             referee.bound_by(assembly.model(), is_firm)
