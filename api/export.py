@@ -31,6 +31,8 @@ _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 
 def build_model(program: "Program") -> list[str]:
     """Builds the linopy model to prove that it can be built, unless it is too large to be of use. Returns notes."""
+    if program._lowered.followers:
+        return ["a study with followers has no linopy model; solve does not need one"]
     if (entries := regular_layout(program._layout).entry_count) > _MOST_ENTRIES:
         return [f"the linopy model would have {entries:,} nonzeros, and was not built; solve does not need it"]
     from .linopy_model import LinopyModel

@@ -23,13 +23,16 @@ from .labels import grid_of, time_coords
 from .linopy_edits import EditedModel, Labels, read_edits
 from .whole_model import Quadratic, curve_names, positions_of, regular_layout, source_map_of
 
+# linopy pads each row that may be edited to the longest of its statement. Beyond this many cells they stay sparse.
+_MOST_PADDED_TERMS = 250_000
+
 
 class LinopyModel:
     def __init__(self, lowered: Lowered, layout: Layout):
         self._lowered, self._layout = lowered, regular_layout(layout)
         self._flat = flat = self._layout.extensive_form()
         self._quadratic, source_map = Quadratic.of(flat), source_map_of(layout)
-        self._labels = Labels(np.full(len(flat.lower), -1), np.full(len(flat.row_lower), -1))
+        self._labels = Labels(np.full(len(flat.lower), -1, np.int32), np.full(len(flat.row_lower), -1))
         # The option is global to the process, so it is set only around our own work.
         with linopy.options as options:
             options.set_value(semantics="v1")
@@ -44,9 +47,10 @@ class LinopyModel:
             self._set_objective(one)
 
     def notes(self) -> list[str]:
-        names = listing(curve_names(self._layout, self._quadratic.model.curves))
-        nonlinear = [f"linopy cannot hold the nonlinear rows of {names}, so this model is only a relaxation"]
-        return nonlinear if self._quadratic.model.curves else []
+        if not (curves := self._quadratic.model.curves):
+            return []
+        names = listing(curve_names(self._layout, curves))
+        return [f"linopy cannot hold the nonlinear rows of {names}, so this model is only a relaxation"]
 
     def warn_of_omissions(self) -> None:
         for note in self.notes():
@@ -108,14 +112,15 @@ class LinopyModel:
         rows = placed.ravel()[active]
         part, lower, upper = flat.matrix[rows], flat.row_lower[rows], flat.row_upper[rows]
         shape = len(rows), self.model._xCounter
-        matrix = csr_array((part.data, self._labels.columns[part.indices], part.indptr), shape)
+        matrix = csr_array((part.data, self._labels.columns[part.indices], part.indptr.astype(np.int32)), shape)
         if (is_empty := np.diff(part.indptr) == 0).any():
             empty = np.flatnonzero(is_empty)
             matrix = matrix + csr_array((np.ones(len(empty)), (empty, np.full(len(empty), one))), shape)
         sign = "=" if (lower == upper).all() else "<=" if np.isinf(lower).all() else ">="
         limits = (upper if sign == "<=" else lower) + is_empty
         constraint = CSRConstraint(matrix, active, limits, sign, Grid.from_coords(indexes), self.model)
-        self._labels.rows[rows] = self.model.add_constraints(constraint, name=name).range[0] + active
+        is_large = bool(placed.size * np.diff(matrix.indptr).max(initial=0) > _MOST_PADDED_TERMS)
+        self._labels.rows[rows] = self.model.add_constraints(constraint, name=name, freeze=is_large).range[0] + active
 
     def _set_objective(self, one: int | None) -> None:
         quadratic, sign = self._quadratic, objective_scale(self._lowered.objective)

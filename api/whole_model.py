@@ -20,11 +20,13 @@ def source_map_of(layout: Layout) -> SourceMap:
 def regular_layout(layout: Layout) -> Layout:
     """Scenarios are not merged, and if one cell of a statement is repeated by scenario, all are."""
     structure, source_map = layout.structure, source_map_of(layout)
+    if structure.copy.shape[1] == 1:
+        return layout
     parts = [np.unique(structure.column_part[group.indices]) for group in source_map.columns]
     parts += [np.unique(structure.row_part[group.indices]) for group in source_map.rows]
     problem, repeated, count = layout.problem, structure.copies > 1, -1
     links = structure.row_part[problem.entry_rows], structure.column_part[problem.entry_columns]
-    while repeated.any() and count != (count := repeated.sum()):
+    while count != (count := repeated.sum()):
         for group in parts:
             repeated[group] |= repeated[group].any()
         repeated[links[0][repeated[links[1]]]] = True
@@ -51,6 +53,8 @@ class Quadratic:
 
     @staticmethod
     def of(model: FlatModel) -> "Quadratic":
+        if not model.curves:
+            return Quadratic(model, np.empty(0, dtype=np.int64), np.empty(0), np.zeros(len(model.lower), dtype=bool))
         in_rows = np.bincount(model.matrix.indices, minlength=len(model.lower)) > 0
         for curve in model.curves:
             in_rows[curve.argument] = in_rows[curve.other] = True

@@ -1,5 +1,6 @@
 """The entry point of the `msched` command."""
 
+import gc
 import io
 import os
 import sys
@@ -52,6 +53,8 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    # Importing and binding make many objects and few cycles, and the collector would walk them again and again.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ..arrays import Floats, Ints, Mask, ranges
 from ..data.dataset import check_size
@@ -12,6 +12,9 @@ from .curves import Curve
 from .flat import FlatModel
 from .problem import Domain, Problem
 from .structure import Structure
+
+# Laying out a matrix takes several times its own memory, so it is done a slice of rows at a time.
+_ROWS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,14 @@ class Copies:
 
     @cached_property
     def order(self) -> Ints:
-        return np.argsort(self.part, kind="stable")
+        # numpy sorts integers of up to 16 bits by radix.
+        return np.argsort(self.part.astype(np.min_scalar_type(len(self.structure.copy))), kind="stable")
 
     @cached_property
     def rank(self) -> Ints:
         """Each one's place within a copy of its part."""
         rank = np.empty_like(self.order)
-        rank[self.order] = ranges(0 * self.sizes, self.sizes)[1]
+        rank[self.order] = np.arange(len(rank)) - np.repeat(self._first_member, self.sizes)
         return rank
 
     @cached_property
@@ -117,22 +121,25 @@ class Layout:
         row_lower, row_upper = problem.row_lower.at(rows, scenarios), problem.row_upper.at(rows, scenarios)
         for bounds, vector in ((row_lower, problem.row_lower), (row_upper, problem.row_upper)):
             bounds[pooled] = vector.select(rows[pooled]).mean(problem.probabilities)
-        matrix, integer = self._matrix(rows, scenarios, pooled, len(columns)), problem.domain[columns] == Domain.INTEGER
+        cuts = np.arange(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)
+        slices = zip(np.split(rows, cuts), np.split(scenarios, cuts), strict=True)
+        matrices = [self._matrix(*piece, len(columns)) for piece in slices]
+        matrix = vstack(matrices, format="csr") if len(cuts) else matrices[0]
+        integer = problem.domain[columns] == Domain.INTEGER
         vectors = row_lower, row_upper, lower, upper, cost, integer
         hints = problem.step[columns], problem.domain[columns] == Domain.IMPLIED
         return FlatModel(matrix, *vectors, problem.offset, self.curves(parts), *hints)
 
-    def _matrix(self, rows: Ints, scenarios: Ints, pooled: Ints, width: int) -> csr_array:
-        problem, count = self.problem, len(self.problem.probabilities)
-        starts, lengths = problem.pattern.indptr[:-1].astype(np.int64), np.diff(problem.pattern.indptr).astype(np.int64)
-        plain = np.flatnonzero(~problem.pooled[rows])
+    def _matrix(self, rows: Ints, scenarios: Ints, width: int) -> csr_array:
+        problem, count, starts = self.problem, len(self.problem.probabilities), self.problem.pattern.indptr
+        plain, pooled = np.flatnonzero(~problem.pooled[rows]), np.flatnonzero(problem.pooled[rows])
         target = np.r_[plain, np.repeat(pooled, count)]
         scenario = np.r_[scenarios[plain], np.tile(np.arange(count), len(pooled))]
-        which, entry = ranges(starts[rows[target]], lengths[rows[target]])
+        which, entry = ranges(starts[rows[target]], starts[rows[target] + 1] - starts[rows[target]])
         values = problem.entries.at(entry, scenario[which])
         if len(pooled):
             values *= np.r_[np.ones(len(plain)), np.tile(problem.probabilities, len(pooled))][which]
-        columns = self.columns.position(problem.entry_columns[entry], scenario[which])
+        columns = self.columns.position(problem.pattern.indices[entry], scenario[which])
         matrix = csr_array((values, (target[which], columns)), (len(rows), width))
         matrix.eliminate_zeros()
         return matrix

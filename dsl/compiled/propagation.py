@@ -12,7 +12,9 @@ _USEFUL = 1e12
 def term_ranges(factors: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and greatest of `factor * x` for x within its bounds."""
     with np.errstate(invalid="ignore"):
-        ends = np.where(factors == 0, 0.0, factors * lower), np.where(factors == 0, 0.0, factors * upper)
+        ends = factors * lower, factors * upper
+    if (is_zero := factors == 0).any():
+        ends = np.where(is_zero, 0.0, ends[0]), np.where(is_zero, 0.0, ends[1])
     return np.minimum(*ends), np.maximum(*ends)
 
 

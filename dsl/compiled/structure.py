@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from ..arrays import Floats, Ints, Mask
-from .problem import Problem, Stage
+from ..arrays import Floats, Ints, Mask, renumbered
+from .problem import Codes, Problem, Stage
 
 Hashes = NDArray[np.uint64]
 
@@ -58,34 +58,47 @@ class Structure:
 
 
 def find_structure(problem: Problem) -> Structure:
-    rows, columns, stage = problem.entry_rows, problem.entry_columns, problem.stage
+    row_stage, holds_outcome = _stages_of_rows(problem)
+    node_stage, piece = np.r_[problem.stage, row_stage], _pieces(problem, row_stage)
+    part = np.zeros(len(node_stage), dtype=np.int64)
+    outcome, operation = node_stage == Stage.OUTCOME, node_stage == Stage.OPERATION
+    part[outcome] = 1 + renumbered(piece[outcome])
+    first_block = int(part.max(initial=0)) + 1
+    uncertain = _uncertain_nodes(problem)
+    uncertain[problem.column_count :] |= holds_outcome
+    steps = problem.step[operation[: problem.column_count]]
+    part[operation] = first_block + _gather_by_time(piece[operation], steps, uncertain[operation])
+    column_part, row_part = part[: problem.column_count], part[problem.column_count :]
+    copy = _find_copies(problem, column_part, row_part, first_block, int(part.max(initial=0)) + 1)
+    return Structure(column_part, row_part, first_block, copy, problem.probabilities)
+
+
+def _stages_of_rows(problem: Problem) -> tuple[Codes, Mask]:
+    """Each row's stage, and whether it holds an outcome."""
+    starts, entry_stage = problem.pattern.indptr, problem.stage[problem.pattern.indices]
+    filled, holds_outcome = np.flatnonzero(np.diff(starts)), np.zeros(problem.row_count, dtype=bool)
     row_stage = np.zeros(problem.row_count, dtype=np.int8)
-    for level in (Stage.OUTCOME, Stage.OPERATION):
-        row_stage[rows[stage[columns] == level]] = level
-    for varying in (problem.row_lower.index, problem.row_upper.index, rows[problem.entries.index]):
-        row_stage[varying] = np.maximum(row_stage[varying], Stage.OUTCOME)
+    row_stage[filled] = np.maximum.reduceat(entry_stage, starts[filled])
+    holds_outcome[filled] = np.logical_or.reduceat(entry_stage == Stage.OUTCOME, starts[filled])
+    varying = _uncertain_rows(problem)
+    row_stage[varying] = np.maximum(row_stage[varying], Stage.OUTCOME)
     row_stage[problem.pooled] = Stage.PLAN
-    joins = (row_stage[rows] == stage[columns]) & (stage[columns] > Stage.PLAN)
-    ends = [(rows[joins] + problem.column_count, columns[joins])]
+    return row_stage, holds_outcome
+
+
+def _pieces(problem: Problem, row_stage: Codes) -> Ints:
+    """A label for each column and then each row, the same wherever they are joined within a stage."""
+    stage, columns, lengths = problem.stage, problem.pattern.indices, np.diff(problem.pattern.indptr)
+    size, entry_stage = problem.column_count + problem.row_count, stage[columns]
+    joins = (np.repeat(row_stage, lengths) == entry_stage) & (entry_stage > Stage.PLAN)
+    ends = [(np.repeat(np.arange(problem.column_count, size, dtype=np.int32), lengths)[joins], columns[joins])]
     ends += [
         (c.result, np.where(stage[other] == stage[c.result], other, c.result))
         for c in problem.curves
         for other in (c.argument, c.other)
     ]
-    node_stage = np.r_[stage, row_stage]
-    piece = connected(len(node_stage), np.concatenate([a for a, _ in ends]), np.concatenate([b for _, b in ends]))
-
-    part = np.zeros(len(node_stage), dtype=np.int64)
-    outcome, operation = node_stage == Stage.OUTCOME, node_stage == Stage.OPERATION
-    part[outcome] = 1 + np.unique(piece[outcome], return_inverse=True)[1]
-    first_block = int(part.max(initial=0)) + 1
-    uncertain = _uncertain_nodes(problem)
-    uncertain[problem.column_count + rows[stage[columns] == Stage.OUTCOME]] = True
-    steps = np.r_[problem.step, np.full(problem.row_count, -1)]
-    part[operation] = first_block + _gather_by_time(piece[operation], steps[operation], uncertain[operation])
-    column_part, row_part = part[: problem.column_count], part[problem.column_count :]
-    copy = _find_copies(problem, column_part, row_part, first_block, int(part.max(initial=0)) + 1)
-    return Structure(column_part, row_part, first_block, copy, problem.probabilities)
+    one, other = map(np.concatenate, zip(*ends, strict=True)) if problem.curves else ends[0]
+    return connected(size, one, other)
 
 
 def connected(size: int, one: Ints, other: Ints) -> Ints:
@@ -96,23 +109,31 @@ def connected(size: int, one: Ints, other: Ints) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
+def _uncertain_rows(problem: Problem) -> Ints:
+    with_entries = np.searchsorted(problem.pattern.indptr, problem.entries.index, side="right") - 1
+    return np.asarray(np.r_[problem.row_lower.index, problem.row_upper.index, with_entries])
+
+
 def _uncertain_nodes(problem: Problem) -> Mask:
-    columns, rows = np.zeros(problem.column_count, dtype=bool), np.zeros(problem.row_count, dtype=bool)
-    columns[np.r_[problem.lower.index, problem.upper.index, problem.cost.index]] = True
-    rows[np.r_[problem.row_lower.index, problem.row_upper.index, problem.entry_rows[problem.entries.index]]] = True
-    return np.asarray(np.r_[columns, rows])
+    uncertain = np.zeros(problem.column_count + problem.row_count, dtype=bool)
+    uncertain[np.r_[problem.lower.index, problem.upper.index, problem.cost.index]] = True
+    uncertain[problem.column_count + _uncertain_rows(problem)] = True
+    return uncertain
 
 
 def _gather_by_time(piece: Ints, step: Ints, uncertain: Mask) -> Ints:
-    """Pieces that overlap in time make one block, so that a stray column is not a block of its own."""
+    """Pieces that overlap in time make one block, so that a stray column is not a block of its own.
+
+    The first nodes are the columns, and only they have a `step`.
+    """
     if not len(piece):
         return piece
-    piece = np.unique(piece, return_inverse=True)[1]
-    count, horizon = piece.max() + 1, step.max() + 3
+    piece = renumbered(piece)
+    count, horizon, of_column = piece.max() + 1, step.max(initial=-1) + 3, piece[: len(step)]
     first, last = np.full(count, horizon), np.full(count, -1)
-    np.minimum.at(first, piece[step >= 0], step[step >= 0])
-    np.maximum.at(last, piece, step)
-    shift = (np.bincount(piece, uncertain) > 0) * horizon
+    np.minimum.at(first, of_column, np.where(step >= 0, step, horizon))
+    np.maximum.at(last, of_column, step)
+    shift = (np.bincount(piece[uncertain], minlength=count) > 0) * horizon
     first, last = np.minimum(first, last) + shift, last + shift
     order = np.argsort(first, kind="stable")
     block = np.empty(count, dtype=np.int64)
@@ -129,14 +150,15 @@ def _mix(bits: Hashes) -> Hashes:
 
 def _find_copies(problem: Problem, column_part: Ints, row_part: Ints, first_block: int, parts: int) -> Ints:
     """Two scenarios share a copy if a 64-bit digest of all the part's data is the same in both."""
-    count = len(problem.probabilities)
+    if (count := len(problem.probabilities)) == 1:
+        return np.zeros((parts, 1), dtype=np.int64)
     entry_part, linked_part = row_part[problem.entry_rows], column_part[problem.entry_columns]
     sources = [(v, column_part) for v in (problem.lower, problem.upper, problem.cost)]
     sources += [(problem.row_lower, row_part), (problem.row_upper, row_part), (problem.entries, entry_part)]
     data = [(owner[vector.index], vector.values) for vector, owner in sources if len(vector.index)]
     # What a pooled row averages may differ even between scenarios with the same data.
     pooled_parts = np.unique(linked_part[problem.pooled[problem.entry_rows]])
-    if count > 1 and pooled_parts.any():
+    if pooled_parts.any():
         data.append((pooled_parts, np.tile(np.arange(count, dtype=float), (len(pooled_parts), 1))))
     if not any(owners.any() for owners, _ in data):
         return np.zeros((parts, 1), dtype=np.int64)

@@ -85,7 +85,9 @@ class Dataset:
             for position, value in enumerate(values)
             if isinstance(value, Quantity) and not isinstance(value.magnitude, float)
         }
-        steps, width = (max((part.shape[axis] for part in varying.values()), default=1) for axis in (0, 1))
+        if not varying:
+            return np.array([self._number(value) for value in values], dtype=float).reshape(-1, 1, 1)
+        steps, width = (max(part.shape[axis] for part in varying.values()) for axis in (0, 1))
         check_size(len(values) * steps * width)
         array = np.empty((len(values), steps, width))
         array[:] = np.array([self._number(value) for value in values]).reshape(-1, 1, 1)

@@ -30,7 +30,7 @@ class Terms:
 
     def scaled(self, by: Floats) -> "Terms":
         check_size(len(self) * by.shape[1])
-        product = replace(self, factors=self.factors * by)
+        product = Terms(self.cells, self.columns, self.factors * by)
         return product if (by != 0).all() else product.select((product.factors != 0).any(axis=1))
 
 
@@ -62,13 +62,16 @@ class Affine:
         return Affine(self.horizon, self.grain if grain is None else grain, constant, tuple(filter(len, terms)))
 
     def full_constant(self) -> Floats:
-        return np.broadcast_to(self.constant, (self.size, self.steps, self.constant.shape[2]))
+        shape = self.size, self.steps, self.constant.shape[2]
+        return self.constant if self.constant.shape == shape else np.broadcast_to(self.constant, shape)
 
     def lift(self, grain: Grain) -> "Affine":
         """At a grain at least as fine."""
+        if grain <= self.grain:
+            return self
         steps = self.horizon.count(grain)
-        if grain <= self.grain or steps == self.steps:
-            return self if grain <= self.grain else replace(self, grain=grain)
+        if steps == self.steps or not (self.terms or self.constant.shape[1] > 1):
+            return Affine(self.horizon, grain, self.constant, self.terms)
         coarse = self.horizon.cell_of(grain, self.grain)
         counts = np.bincount(coarse)
         terms = []
@@ -80,7 +83,7 @@ class Affine:
 
     def __add__(self, other: "Affine | float") -> "Affine":
         if not isinstance(other, Affine):
-            return replace(self, constant=self.constant + other)
+            return Affine(self.horizon, self.grain, self.constant + other, self.terms)
         a, b = self.lift(other.grain), other.lift(self.grain)
         return a.with_parts(a.constant + b.constant, a.terms + b.terms)
 
@@ -93,6 +96,8 @@ class Affine:
     def __mul__(self, other: "Affine | float") -> "Affine":
         """One side must be data."""
         if not isinstance(other, Affine):
+            if other == 1:
+                return self
             return self.with_parts(self.constant * other, [part.scaled(np.full((1, 1), other)) for part in self.terms])
         if other.terms:
             assert not self.terms
@@ -114,9 +119,9 @@ class Affine:
 
     def take(self, points: Ints) -> "Affine":
         """The given points, in that order; -1 gives zero."""
-        if len(points) == self.size and np.array_equal(points, np.arange(self.size)):
+        if len(points) == self.size and (points == np.arange(self.size)).all():
             return self
-        present = np.flatnonzero(points >= 0)
+        (present,) = (points >= 0).nonzero()
         check_size(len(points) * self.constant[:1].size)
         constant = np.zeros((len(points), *self.constant.shape[1:]))
         constant[present] = self.constant[points[present]]
@@ -130,9 +135,8 @@ class Affine:
 
     def sum_into(self, targets: Ints, size: int) -> "Affine":
         """Adds each point to its target, among `size` new points."""
-        terms = [
-            replace(p, cells=targets[p.cells // self.steps] * self.steps + p.cells % self.steps) for p in self.terms
-        ]
+        shifts = (targets - np.arange(self.size)) * self.steps
+        terms = [Terms(p.cells + shifts[p.cells // self.steps], p.columns, p.factors) for p in self.terms]
         return self.with_parts(sum_by(targets, self.constant, size), terms)
 
     def flatten(self) -> "Affine":
@@ -157,37 +161,7 @@ class Affine:
 
     def merged(self) -> "Affine":
         """With each column once in each cell, in at most two sorted parts: the certain and the uncertain."""
-        if not self.terms:
-            return self
-        cells, columns = (np.concatenate([getattr(p, name) for p in self.terms]) for name in ("cells", "columns"))
-        width = int(columns.max()) + 1
-        keys = cells * width + columns
-        order = np.argsort(keys, kind="stable")
-        is_new = np.r_[True, np.diff(keys[order]) != 0]
-        slot = np.empty_like(order)
-        slot[order] = np.cumsum(is_new) - 1
-        first = np.concatenate([part.factors[:, 0] for part in self.terms])
-        total, bulk = np.bincount(slot, first), np.bincount(slot, np.abs(first))
-        merged = Terms(
-            cells[order[is_new]], columns[order[is_new]], np.where(np.abs(total) < 1e-13 * bulk, 0, total)[:, None]
-        )
-        slots = np.split(slot, np.cumsum([len(part) for part in self.terms])[:-1])
-        wide = [
-            (at, p.factors - p.factors[:, :1])
-            for at, p in zip(slots, self.terms, strict=True)
-            if p.factors.shape[1] > 1
-        ]
-        keep = merged.factors[:, 0] != 0
-        if not wide:
-            return self.with_parts(self.constant, [merged if keep.all() else merged.select(keep)])
-        touched, position = np.unique(np.concatenate([at for at, _ in wide]), return_inverse=True)
-        changes = sum_by(position, np.concatenate([change for _, change in wide]), len(touched))
-        varies = (changes != 0).any(axis=1)
-        uncertain = merged.select(touched[varies])
-        keep[touched[varies]] = False
-        return self.with_parts(
-            self.constant, [merged.select(keep), replace(uncertain, factors=uncertain.factors + changes[varies])]
-        )
+        return self.with_parts(self.constant, _merge(self.terms)) if self.terms else self
 
     def evaluate(self, values_of: Callable[[Ints], Floats]) -> "Affine":
         """As data, given the columns' values as (columns, scenarios or 1)."""
@@ -204,6 +178,40 @@ class Affine:
             return (data @ probabilities)[..., None] if data.shape[-1] > 1 else data
 
         return self.with_parts(average(self.constant), [replace(p, factors=average(p.factors)) for p in self.terms])
+
+
+def _merge(parts: Sequence[Terms]) -> list[Terms]:
+    """This is where compiling needs most memory, so each array replaces the one that it is made from."""
+    width = 1 + max(int(part.columns.max(initial=0)) for part in parts)
+    keys = np.concatenate([part.cells * width + part.columns for part in parts])
+    is_certain = all(part.factors.shape[1] == 1 for part in parts)
+    if len(parts) == 1 and is_certain and (keys[1:] > keys[:-1]).all() and parts[0].factors.all():
+        return [parts[0]]
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    total = np.concatenate([part.factors[:, 0] for part in parts])[order]
+    is_new = np.r_[True, keys[1:] != keys[:-1]]
+    if not is_new.all():
+        slot, keys = np.cumsum(is_new) - 1, keys[is_new]
+        total, bulk = np.bincount(slot, total), np.bincount(slot, np.abs(total))
+        total[np.abs(total) < 1e-13 * bulk] = 0
+    merged, keep = Terms(keys // width, np.remainder(keys, width, out=keys), total[:, None]), total != 0
+    if is_certain:
+        return [merged if keep.all() else merged.select(keep)]
+    slot = np.empty_like(order)
+    slot[order] = np.cumsum(is_new) - 1
+    slots = np.split(slot, np.cumsum([len(part) for part in parts])[:-1])
+    wide = [(at, p.factors - p.factors[:, :1]) for at, p in zip(slots, parts, strict=True) if p.factors.shape[1] > 1]
+    touched, position = np.unique(np.concatenate([at for at, _ in wide]), return_inverse=True)
+    changes = sum_by(position, np.concatenate([change for _, change in wide]), len(touched))
+    varies = (changes != 0).any(axis=1)
+    uncertain = merged.select(touched[varies])
+    keep[touched[varies]] = False
+    return [merged.select(keep), replace(uncertain, factors=uncertain.factors + changes[varies])]
+
+
+def term_counts(parts: Sequence[Terms], cells: int) -> Ints:
+    return sum((np.bincount(part.cells, minlength=cells) for part in parts), np.zeros(cells, dtype=np.int64))
 
 
 def stack(parts: Sequence[Affine]) -> Affine:

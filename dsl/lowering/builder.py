@@ -15,7 +15,7 @@ from ..data.dataset import check_size
 from ..data.horizon import Horizon
 from ..grain import Grain
 from ..units import ONE, Unit, spell
-from .affine import Affine, Terms, data
+from .affine import Affine, Terms, data, term_counts
 
 NEGLIGIBLE = 1e-9
 
@@ -67,9 +67,9 @@ class Builder:
             lower, upper = (bound.reshape(count, -1) / unit.factor for bound in (lower, upper))
             self.column_groups.append(self._group(origin, first, cells, unit))
             self._bounds.append((lower, upper))
-            self.lower, self.upper = np.r_[self.lower, lower.min(axis=1)], np.r_[self.upper, upper.max(axis=1)]
-            self.domain = np.r_[self.domain, np.full(count, domain, dtype=np.int8)]
-            self.stage = np.r_[self.stage, np.broadcast_to(stage, count).astype(np.int8)]
+            self.lower, self.upper = np.append(self.lower, lower.min(axis=1)), np.append(self.upper, upper.max(axis=1))
+            self.domain = np.append(self.domain, np.full(count, domain, dtype=np.int8))
+            self.stage = np.append(self.stage, np.full(count, stage, dtype=np.int8))
         return self.of_columns(first + np.arange(count), unit.factor)
 
     def column_group(self, column: int) -> Group:
@@ -90,7 +90,7 @@ class Builder:
 
     def of_columns(self, columns: Ints, factor: float = 1.0) -> Affine:
         terms = Terms(np.arange(len(columns)), columns, np.full((len(columns), 1), factor))
-        return self.constant(np.zeros(len(columns))).with_parts(np.zeros((len(columns), 1, 1)), [terms])
+        return self.constant(np.zeros(0)).with_parts(np.zeros((len(columns), 1, 1)), [terms])
 
     def constant(self, values: np.ndarray) -> Affine:
         return data(self.horizon, values.reshape(len(values), 1, -1) if len(values) else values)
@@ -150,31 +150,36 @@ class Builder:
         return whole
 
     def matrix(self) -> tuple[csr_array, ByScenario]:
+        counts = [term_counts(block.terms, len(block.lower)) for block in self.row_blocks]
+        starts = np.cumsum(np.concatenate([[0], *counts]), dtype=np.int32)
+        assert len(starts) == self.row_count + 1, "the problem has taken the rows"
         parts = [(block.group.first, part) for block in self.row_blocks for part in block.terms]
         entries = ByScenario.stack([part.factors for _, part in parts])
-        rows = np.concatenate([np.empty(0, dtype=np.int64), *(first + part.cells for first, part in parts)])
-        columns = np.concatenate([np.empty(0, dtype=np.int32), *(part.columns.astype(np.int32) for _, part in parts)])
+        columns = np.concatenate([np.empty(0, dtype=np.int32), *(part.columns for _, part in parts)], dtype=np.int32)
         if any(len(block.terms) > 1 for block in self.row_blocks):
+            rows = np.concatenate([first + part.cells for first, part in parts])
             order = np.argsort(rows * len(self.lower) + columns, kind="stable")
             entries, columns = entries.select(order), columns[order]
-        starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=self.row_count))].astype(np.int32)
         return csr_array((entries.base, columns, starts), (self.row_count, len(self.lower))), entries
 
     def problem(self, objective: Affine) -> Problem:
-        """Minimises the objective, which is one point."""
+        """Minimises the objective, which is one point. It takes over the rows, so that they are not held twice."""
         assert objective.grain is Grain.FIXED
         objective, cost = objective.merged(), np.zeros(len(self.lower))
         for part in objective.terms:
             cost[part.columns] = part.factors[:, 0]
         varying = next((part for part in objective.terms if part.factors.shape[1] > 1), None)
-        source_map = SourceMap(self.horizon, self.column_groups, [block.group for block in self.row_blocks])
+        (pattern, entries), blocks, self.row_blocks = self.matrix(), self.row_blocks, []
+        blocks = [replace(block, terms=()) for block in blocks]
+        source_map = SourceMap(self.horizon, self.column_groups, [block.group for block in blocks])
         return Problem(
-            *self.matrix(),
-            row_lower=ByScenario.stack([block.lower for block in self.row_blocks]),
-            row_upper=ByScenario.stack([block.upper for block in self.row_blocks]),
-            pooled=np.repeat([b.pooled for b in self.row_blocks], [len(b.lower) for b in self.row_blocks]).astype(bool)
-            if self.row_blocks
-            else np.zeros(0, dtype=bool),
+            pattern,
+            entries,
+            row_lower=ByScenario.stack([block.lower for block in blocks]),
+            row_upper=ByScenario.stack([block.upper for block in blocks]),
+            pooled=np.repeat(
+                np.array([block.pooled for block in blocks], bool), [len(block.lower) for block in blocks]
+            ),
             lower=ByScenario.stack([lower for lower, _ in self._bounds]),
             upper=ByScenario.stack([upper for _, upper in self._bounds]),
             cost=ByScenario(cost, varying.columns, varying.factors) if varying else ByScenario(cost),

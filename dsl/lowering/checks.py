@@ -18,7 +18,8 @@ def run_check(evaluator: Evaluator, check: Check, log: FaultLog) -> None:
     """A condition on a value that is not given passes."""
     frame = evaluator.frame_for(check.scope, check.condition)
     with evaluator.statement(check.full_name, check.span):
-        holds = evaluator.value(check.condition, frame)
+        if (holds := evaluator.value(check.condition, frame)).constant.all():
+            return
         fails = frame.apply_mask(holds.with_parts((holds.constant == 0).astype(float)))
         points = np.flatnonzero(fails.constant.any(axis=(1, 2)))[:_MOST_SHOWN]
         shown = {part: evaluator.value(part, frame.take(points)) for part in check.message if isinstance(part, Term)}

@@ -44,22 +44,23 @@ class KeyIndex:
     """Finds points by their keys."""
 
     def __init__(self, keys: Sequence[Floats], size: int):
-        self._distinct = [np.unique(key) for key in keys]
+        # Each sorted array ends in a value that matches nothing, for what lies beyond it.
+        self._distinct = [np.append(np.unique(key), np.nan) for key in keys]
         codes = self._codes(keys, size)
-        self._order = np.argsort(codes)
-        self._sorted = codes[self._order]
-        self.is_unique = bool(np.all(np.diff(self._sorted)))
+        order = np.argsort(codes)
+        self._order, self._sorted = np.append(order, -1), np.append(codes[order], -1)
+        self.is_unique = bool(np.all(np.diff(codes[order])))
 
     def _codes(self, keys: Sequence[Floats], size: int) -> Ints:
         codes = np.zeros(size, dtype=np.int64)
         for key, distinct in zip(keys, self._distinct, strict=True):
-            position = np.searchsorted(distinct, key)
-            known = np.r_[distinct, np.nan][position] == key
-            codes = codes * (len(distinct) + 1) + np.where(known, position, len(distinct))
+            position = distinct[:-1].searchsorted(key)
+            position[distinct[position] != key] = len(distinct) - 1
+            codes = codes * len(distinct) + position
         return codes
 
     def find(self, keys: Sequence[Floats], size: int) -> Ints:
         """The point that has each combination of keys, or -1."""
         codes = self._codes(keys, size)
-        position = np.searchsorted(self._sorted, codes)
-        return np.where(np.r_[self._sorted, -1][position] == codes, np.r_[self._order, -1][position], -1)
+        position = self._sorted[:-1].searchsorted(codes)
+        return np.where(self._sorted[position] == codes, self._order[position], -1)

@@ -1,11 +1,15 @@
 """Parses one source, going on after a syntax error so that the next one is found too."""
 
 import os
+import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from threading import get_ident
 
+import lark
 from lark import Lark, Token, UnexpectedInput
 from lark.lark import PostLex
 
@@ -55,21 +59,37 @@ class _LineJoiner(PostLex):
             yield token
 
 
-def _tables_file() -> str | bool:
-    """Building the tables takes longer than all the rest of a small study.
-
-    They are a pickle, so they live beside the code and never in a folder that others can write to.
-    """
-    folder = GRAMMAR.with_name("__pycache__")
+def _cache_folder() -> Path | None:
+    """Beside the code, or else in the user's cache. It will hold a pickle, so it must be closed to others."""
     with suppress(OSError):
-        folder.mkdir(exist_ok=True)
-    return str(folder / "grammar.tables") if os.access(folder, os.W_OK) else False
+        (folder := GRAMMAR.with_name("__pycache__")).mkdir(exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    with suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "msched")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+        if os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022):
+            return folder
+    return None
 
 
 @cache
 def lark_parser() -> Lark:
+    """Building the tables takes longer than all the rest of a small study, so they are kept in a file."""
     grammar = GRAMMAR.read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", postlex=_LineJoiner(), propagate_positions=True, cache=_tables_file())
+    build = partial(Lark, grammar, parser="lalr", postlex=_LineJoiner(), propagate_positions=True)
+    if (folder := _cache_folder()) is None:
+        return build()
+    version = zlib.crc32(f"{grammar}{lark.__version__}{sys.version_info[:2]}".encode())
+    if (tables := folder / f"grammar-{version:08x}.tables").exists():
+        return build(cache=str(tables))
+    # Renamed once whole, since another process may be starting at the same moment.
+    draft = tables.with_suffix(f".{os.getpid()}-{get_ident()}")
+    parser = build(cache=str(draft))
+    with suppress(OSError):
+        draft.replace(tables)
+    return parser
 
 
 def parse(source: Source, log: FaultLog) -> tuple[n.Statement, ...]:
