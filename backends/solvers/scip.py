@@ -45,9 +45,16 @@ class Scip(Solver):
     def solve(self, model: FlatModel, request: Request) -> Answer:
         if _is_linear_program(model):
             return Highs().solve(model, request)
+        answer = self._solve(model, request, presolves=True)
+        # SCIP's presolve has called feasible models with curves infeasible, so a solve without it must agree.
+        is_doubtful = answer.status is Status.INFEASIBLE and model.curves
+        return self._solve(model, request, presolves=False) if is_doubtful else answer
+
+    def _solve(self, model: FlatModel, request: Request, presolves: bool) -> Answer:
         if request.is_over:
             return STOPPED
         native, columns = _load(model)
+        native.setParam("presolving/maxrounds", -1 if presolves else 0)
         native.setParams({"limits/time": min(request.seconds, _INFINITY), "limits/gap": request.gap})
         if request.start is not None:
             start = native.createSol()
@@ -87,6 +94,8 @@ def _load(model: FlatModel) -> tuple[Any, list[Any]]:
     native.setParams({"misc/catchctrlc": False, "limits/absgap": 1e-7, "numerics/feastol": 2e-7})
     # With a finer tolerance, SCIP's linear solver prints warnings that cannot be silenced.
     native.setParam("propagating/obbt/dualfeastol", 1e-7)
+    # Substituting a sum for a variable of a curve is what has lost feasible points.
+    native.setParam("presolving/donotmultaggr", bool(model.curves))
     lower, upper = np.maximum(model.lower, -_INFINITY), np.minimum(model.upper, _INFINITY)
     columns = [
         native.addVar(vtype="I" if whole else "C", lb=low, ub=high, obj=cost)
