@@ -15,7 +15,7 @@ from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from .fixing import Booking, with_bookings, with_plan_of
-from .fresh_samples import fresh_lowering, sample_report, unenforced
+from .fresh_samples import fresh_lowering, interval_caveats, sample_report, unenforced
 from .given_upgrades import given_plan
 from .options import Resolved, SolveOptions, resolve
 from .program import Program
@@ -75,6 +75,7 @@ def evaluate_plan(
     result = solves.share(1 / tasks_left).booked(held, bookings, True, [*program._warnings, *log.warnings])
     result._warnings += _other_ends(result, bookings)
     if fresh:
+        result._warnings += interval_caveats(lowered)
         result._extras["samples"] = _on_samples(result, lowered, plan, fresh, solves.share(1 / (tasks_left - 1)))
     if value_of_planning:
         result._extras["value_of_planning"] = _value_of_planning(lowered, solves)

@@ -9,9 +9,10 @@ from ..dsl.arrays import Floats
 from ..dsl.checking import model as m
 from ..dsl.compiler import lower_study
 from ..dsl.data.scenarios import Scenarios
-from ..dsl.faults import FaultLog, InputError
+from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.grain import Grain
 from ..dsl.lowering.lowered import Lowered
+from ..dsl.lowering.quantiles import Quantile
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import HOUR, as_spelt, spell
 from .displayed import statements
@@ -52,6 +53,13 @@ def _involves_operation(term: m.Term, model: m.Model) -> bool:
             adding = (rule for rule in model.rules_of(m.Contribution) if rule.port.operation == m.Read(member))
             members += [inner for rule in adding for inner in rule.value.members()]
     return any(member.node.keyword == "var" for member in members)
+
+
+def interval_caveats(lowered: Lowered) -> list[Fault]:
+    spans = [one.origin.span for one in lowered.evaluator.linearizer.extremes if isinstance(one, Quantile)]
+    problem = "this quantile is taken over the samples, so the intervals leave out its own error"
+    of_objective = lowered.objective and lowered.objective.span
+    return [Fault(problem, "compare runs with other seeds", at) for at in dict.fromkeys(spans) if at != of_objective]
 
 
 def sample_report(solution: Solution) -> dict[str, Any]:

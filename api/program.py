@@ -44,9 +44,15 @@ class Program:
 
         if self._linopy is None:
             with as_study_errors():
+                self._require_one_model()
                 self._linopy = LinopyModel(self._lowered, self._layout)
             self._linopy.warn_of_omissions()
         return self._linopy.model
+
+    def _require_one_model(self) -> None:
+        if self._lowered.problem.followers:
+            problem = "a study with followers is not one model, so it has no linopy model and no model file"
+            raise InputError(problem, "solve it with msched")
 
     def summary(self) -> dict[str, Any]:
         """The model's size and structure, its reformulations, and the method that `solve` would pick."""
@@ -61,6 +67,7 @@ class Program:
         from .export import export
 
         with as_study_errors():
+            self._require_one_model()
             return export(self._lowered, self._layout, self._linopy, Path(path))
 
     def solve(self, **options: Unpack[StudyOptions]) -> Result:

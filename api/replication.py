@@ -10,7 +10,7 @@ from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.lowering.lowered import Lowered
 from .evaluation import Solves
 from .fixing import with_plan_of
-from .fresh_samples import estimate, fresh_lowering
+from .fresh_samples import estimate, fresh_lowering, interval_caveats
 from .result import Result
 
 _VALIDATION_PER_SAMPLE = 10
@@ -95,4 +95,4 @@ def _caveats(lowered: Lowered, has_bound: bool, has_price: bool) -> list[Fault]:
         found.append(
             Fault("the plan could not be priced on the fresh scenarios", "allow more time, or price shortfalls")
         )
-    return found
+    return found + interval_caveats(lowered)

@@ -46,4 +46,8 @@ def reformulations(lowered: Lowered) -> list[str]:
             f"{name}: " + (f"convex {form}, by tangents" if curve.is_convex else f"nonconvex {form}, kept exact")
         )
     notes += [f"chance {chance.name}: {chance.form}" for chance in lowered.chances]
+    if lowered.followers:
+        from .followers import followers_in_model
+
+        notes += followers_in_model(lowered)
     return list(dict.fromkeys(notes))

@@ -105,6 +105,12 @@ def _risks(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _accuracy(summary: dict[str, Any]) -> Iterator[str]:
+    for follower in summary.get("followers", ()):
+        if follower["objective"] is not None:
+            figures = f"Follower {follower['name']}: {amount(follower['objective'])}"
+            yield printable("; ".join([figures, *follower["approximations"]]))
+    if summary.get("bound_assumes"):
+        yield printable(f"The bound assumes that {'; that '.join(summary['bound_assumes'])}.")
     if "residual" in summary:
         yield f"Largest residual of the nonlinear rows: {summary['residual']:.0e}"
     if "approximation" in summary:

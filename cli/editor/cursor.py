@@ -10,7 +10,7 @@ _NAME = r'(?:\w+|"[^"\n]*")'
 _HEADERS = {
     "component": re.compile(r"\s*(?:component|extend)\s+(\w+)"),
     "instance": re.compile(
-        rf"\s*(?:set\s+(\w+)|(\w+)\s+from\b|(?!(?:for|if|when|chance|import)\b)(\w+)\s+{_NAME}\s*$)"
+        rf"\s*(?:set\s+(\w+)|(\w+)\s+from\b|(?!(?:for|if|when|chance|import|follower)\b)(\w+)\s+{_NAME}\s*$)"
     ),
     "section": re.compile(r"\s*(\w+)\s*$"),
 }
