@@ -19,6 +19,7 @@ from ..dsl.faults import FaultLog, counted
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
 from .displayed import displayed, statements
+from .least_cost import savings
 
 _GAP, _MOST_SECONDS_EACH = 1e-4, 10.0
 
@@ -27,9 +28,12 @@ def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
     """The search's point, with each block of its operation solved again. The plan and its cost stay as they are."""
     layout, x = search.layout, search.x
     assert x is not None
-    if lowered.followers or (liking := _liking(lowered, log)) is None:
+    if lowered.followers:
         return x
-    x, unsettled = x.copy(), 0
+    liking = _liking(lowered, log)
+    if (liking := savings(lowered) if liking is None else liking) is None:
+        return x
+    found, x, unsettled = x, x.copy(), 0
     with search.hearing_interrupts():
         for block in blocks_of(layout):
             own, structure = liking[layout.columns.members(block.part)], layout.structure
@@ -43,10 +47,10 @@ def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
                 x[place], unsettled = point[: block.own], unsettled + (not is_best)
     checked = Verifier(layout).check(x)
     if checked.breach or search.guard_cuts(checked.x):
-        log.warn("the operation shown is valid, but may not be the preferred one", "")
-        return search.x if search.x is not None else x
+        log.warn("the operation shown is valid, but may not be the cheapest or preferred one", "")
+        return found
     if unsettled:
-        problem = f"in {counted(unsettled, 'scenario')}, the operation shown is valid but may not be the preferred one"
+        problem = f"in {counted(unsettled, 'scenario')}, the operation shown is valid but may not be the cheapest or preferred one"
         log.warn(problem, "allow more time, or evaluate the plan")
     return checked.x
 

@@ -11,7 +11,7 @@ from .canvas import INK, Canvas, Figure, text_width
 
 _MARGIN, _BEND, _STACK, _MOST_NAMES, _NAME_ROOM, _LEGEND_ROW = 30, 14, 13, 60, 90, 20
 SHAPES = (
-    "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z",
+    "m0-8.5 2.4 5.4 5.7.5-4.3 3.9 1.2 5.6-5-3-5 3 1.2-5.6-4.3-3.9 5.7-.5z",
     "m-5.5-5.5h11v11h-11z",
     "m0-7 7 12h-14z",
     "m0-6.5 6.5 6.5-6.5 6.5-6.5-6.5z",

@@ -1,6 +1,6 @@
 """The network that a study's `draw_node`, `draw_link` and `draw_mark` statements describe."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -30,9 +30,8 @@ class _Network:
         self.node_of = {float(node.instance.number): place for place, node in enumerate(nodes)}
         self.links = [link for link in links if {link.number("from"), link.number("to")} <= self.node_of.keys()]
         self.marks = [mark for mark in displayed(solution, "draw_mark") if mark.number("shown", 1) > 0.5]
-        self.link_kinds, self.mark_kinds = (
-            list(dict.fromkeys(part.text("label") for part in parts)) for parts in (self.links, self.marks)
-        )
+        self.link_kinds = [kind for kind, _ in Counter(link.text("label") for link in self.links).most_common()]
+        self.mark_kinds = list(dict.fromkeys(mark.text("label") for mark in self.marks))
         self.actions = defaultdict[Instance, list[str]](list)
         for upgrade in taken_upgrades(solution):
             self.actions[upgrade.instance].append(upgrade.text("action"))
@@ -56,7 +55,7 @@ class _Network:
             is_open = link.number("closed", 1, scenario) < 0.5
             return replace(style, label=f"{label}, open", colour=PALETTE[1], dashes="5 3") if is_open else style
         if link.number("shown", 1) < 0.5:
-            return replace(style, label=f"{label}, not taken", colour=GREYS[3], width=1)
+            return replace(style, label=f"{label}, not taken", colour=GREYS[1], width=1)
         if actions := self.actions.get(link.instance):
             return replace(style, label=f"{label}: {', '.join(actions)}", colour=self.colours[actions[0]], width=4)
         return style

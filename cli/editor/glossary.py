@@ -25,6 +25,11 @@ STATEMENTS = {
     "when": "Rows that hold only while a decision is 1.",
     "chance": "Rows that hold together with a probability: `chance name at 95 % { ... }`.",
     "schedule": "Makes a component's instances appear in the plan.",
+    "upgrade": "Lists a decision of the plan in the results: `upgrade { action = ...; taken = ...; cost = ... }`.",
+    "prefer": "Chooses among the ways to operate that cost the same: `prefer { most = ... }`.",
+    "draw_node": "Draws a component's instances as nodes of the report's network.",
+    "draw_link": "Draws a component's instances as links between nodes.",
+    "draw_mark": "Draws a symbol on a node or a link.",
     "minimize": "An objective in place of the least expected cost.",
     "maximize": "An objective in place of the least expected cost.",
 }

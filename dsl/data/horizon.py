@@ -56,7 +56,7 @@ class Horizon:
     is_timeless: bool = False
 
     def count(self, grain: Grain) -> int:
-        return len(self.edges(grain)) - 1
+        return (1, len(self.period_edges) - 1, len(self.step_edges) - 1)[grain]
 
     def edges(self, grain: Grain) -> Moments:
         return (self.step_edges[[0, -1]], self.period_edges, self.step_edges)[grain]

@@ -247,6 +247,14 @@ class Interpreter:
             return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span, place_of(cell)))
         return self.registry.in_header_unit(cell.column.number(cell.row), cell.column, self.span)
 
+    def number_among(self, cell: Cell, text: str) -> Quantity:
+        """One of several numbers in a cell, as in `20; 35.5` or `20 kW; 1 MW`."""
+        if (written := _NUMBER_AND_UNIT.fullmatch(text)) and not cell.column.unit:
+            return Quantity.of(float(written[1]), self.registry.units.read(written[2], self.span, place_of(cell)))
+        if not re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", text, re.ASCII):
+            raise InputError(f"cannot read {self.text(cell)} as a list of numbers", "write it as 20; 35.5; 0")
+        return self.registry.in_header_unit(float(text), cell.column, self.span)
+
     def _with_unit(self, value: Value, written: n.Name) -> Value:
         if isinstance(value, tuple) and value and all(isinstance(row, tuple) for row in value):
             return tuple(self._with_unit(row, written) for row in value)

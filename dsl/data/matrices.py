@@ -7,8 +7,9 @@ from .values import Quantity, Value
 
 def matrix_entries(context: Interpreter, value: Value, name: str) -> list[dict[str, Value]]:
     """From a list of rows, from the lower triangle of a symmetric matrix, or from one number."""
-    rows = [_numbers(context, row) for row in value] if isinstance(value, tuple) else [_numbers(context, value)]
-    if isinstance(value, tuple) and len(rows) > 1 and not any(map(_is_list, value)):
+    written = _numbers(context, value)
+    rows = [_numbers(context, row) for row in written]
+    if len(rows) > 1 and not any(map(_is_list, written)):
         raise InputError(f"{name} is a matrix, but this is a list", "write a list of rows, as in [[1, 2], [3, 4]]")
     lengths = [len(row) for row in rows]
     if lengths == list(range(1, len(rows) + 1)):

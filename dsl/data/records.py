@@ -65,6 +65,8 @@ def _entries(context: Interpreter, value: Value, wanted: Field) -> list[dict[str
 def _entries_in_cell(context: Interpreter, cell: Cell, kind: Type) -> list[dict[str, Value]]:
     """`a; b` or `crew: 2; crane: 1`."""
     text, item = context.text(cell), kind.fields[0].type
+    if kind.shape == "list" and item.kind is Kind.NUMBER and ";" in text:
+        return [{"value": context.number_among(cell, part.strip())} for part in text.strip("[]").split(";")]
     if kind.shape == "list" and (item.kind is not Kind.INSTANCE or context.registry.named(text, item.component)):
         return [{"value": cell}]
     parts = [

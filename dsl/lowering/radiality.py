@@ -78,18 +78,19 @@ def radial(call: Application) -> Affine:
     evaluator, frame = call.evaluator, call.frame
     closed = evaluator.require_given(frame.apply_mask(call.part(2)), call.term.parts[2], frame)
     ends = np.sort([evaluator.fixed(part, frame) for part in call.term.parts[:2]], axis=0)
-    links = np.flatnonzero(ends[0] < ends[1])
+    links, on_itself = np.flatnonzero(ends[0] < ends[1]), closed * evaluator.constant(ends[0] == ends[1])
     if not len(links):
-        return closed * 0.0
+        return on_itself
     nodes, first, pair_of = np.unique(ends[:, links].astype(np.int64), axis=1, return_index=True, return_inverse=True)
     link_of = links[first]
     if not closed.terms:
-        return _loops(closed.take(links).sum_into(pair_of.ravel(), len(first)), nodes).sum_into(links[:1], frame.size)
+        count = _loops(closed.take(links).sum_into(pair_of.ravel(), len(first)), nodes)
+        return on_itself + count.sum_into(links[:1], frame.size)
     # Each pair's state stands at the first of its links.
     origin = evaluator.origin(frame, closed.grain, "direction")
     targets = _cells(link_of[pair_of.ravel()], closed.steps)
     joined = evaluator.linearizer.any_of(origin, closed.take(links).flatten(), targets, frame.size * closed.steps)
-    joined, excess = joined.unflatten(closed.grain), closed * 0.0
+    joined, excess = joined.unflatten(closed.grain), on_itself
     pairs = [_Path((int(one), int(other)), (int(link),)) for one, other, link in zip(*nodes, link_of, strict=True)]
     for root, paths in _stages(pairs):
         excess += _entering_root(call, origin, joined, root, paths)

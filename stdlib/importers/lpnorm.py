@@ -33,6 +33,7 @@ class _Case:
                 total[load.phases()] += load.by_phase(key)
         self.damage = self._damage()
         self.line_codes: dict[str, Imported] = {}
+        self.has_substation = False
 
     def read(self) -> Iterator[Imported]:
         shares = {"critical_share": "critical_load_met", "total_share": "total_load_met"}
@@ -109,7 +110,7 @@ class _Case:
         return _made("FeederLoad", load, values | where)
 
     def _source(self, source: Entry) -> Imported:
-        """No limit need exceed the whole load. One that exists and can carry all of it is the grid above."""
+        """No limit need exceed the whole load. The first that exists and can carry all of it is the grid above."""
         values: dict[str, Value] = {"bus": self._bus_of(source, "node_id")}
         real, reactive = (np.array(source.by_phase(key)) for key in self.demand)
         real_load, reactive_load = (total[source.phases()] for total in self.demand.values())
@@ -122,7 +123,8 @@ class _Case:
             else:
                 fixed += price * float(np.minimum(real, np.maximum(real_load, reactive_load)).sum())
             values["build_cost"] = quantity(fixed, "money")
-        elif (real >= real_load).all() and (reactive >= reactive_load).all():
+        elif not self.has_substation and (real >= real_load).all() and (reactive >= reactive_load).all():
+            self.has_substation = True
             return _made("Substation", source, values)
         limits = {"p_max": real, "q_max": reactive}
         values |= {name: _powers(np.minimum(limit, _UNLIMITED).tolist()) for name, limit in limits.items()}
