@@ -1,6 +1,7 @@
 """Picks the solver and the method, or says why the one asked for cannot work."""
 
 from ..dsl.compiled.layout import Layout
+from ..dsl.compiled.problem import Stage
 from ..dsl.faults import InputError
 from . import registry
 from .methods.decomposition.setup import integer_operation
@@ -39,8 +40,17 @@ def _automatic(layout: Layout) -> tuple[str, str]:
         return "extensive", "the operation is one block"
     has_integers = integer_operation(layout) is not None
     name = "integer-l-shaped" if has_integers else "benders"
+    if has_integers and _asks_only_feasibility(layout):
+        name = "scenario-addition"
     if refusal := registry.load("method", name).refusal(layout):
         return "extensive", f"{name} does not fit: {refusal}"
     if layout.entry_count < (_SMALL_WITH_INTEGERS if has_integers else _SMALL):
         return "extensive", "the model is small enough to solve whole"
     return name, f"the operation splits into {subproblems:,} {'integer' if has_integers else 'linear'} subproblems"
+
+
+def _asks_only_feasibility(layout: Layout) -> bool:
+    """Whether there are several scenarios to operate, and at no cost, so that only the hardest of them matter."""
+    problem, structure = layout.problem, layout.structure
+    has_cost = (problem.cost.least() != 0) | (problem.cost.greatest() != 0)
+    return structure.copies[structure.first_block :].max() > 1 and not has_cost[problem.stage == Stage.OPERATION].any()

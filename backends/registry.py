@@ -16,6 +16,7 @@ BUILT_IN = {
         "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
         "scenario-addition": ".methods.scenario_addition:ScenarioAddition",
         "branch-and-price": ".methods.branch_and_price:BranchAndPrice",
+        "time-decomposition": ".methods.time_decomposition.method:TimeDecomposition",
         "polyhedral-relaxation": ".nonconvex.forms:Polyhedral",
         "cone-relaxation": ".nonconvex.forms:Cone",
         "piecewise-approximation": ".nonconvex.forms:Piecewise",

@@ -22,7 +22,7 @@ def curve_refusal(layout: Layout) -> str | None:
     for curve in (curve for curve in layout.problem.curves if not curve.is_convex):
         return f"{layout.problem.describe_column(curve.result[0])} is not convex, so cuts would not be valid"
     problem = layout.problem
-    if len(
+    if problem.pooled.any() and len(
         pooled := np.flatnonzero(
             problem.pooled[problem.entry_rows] & (problem.stage[problem.entry_columns] == Stage.OPERATION)
         )

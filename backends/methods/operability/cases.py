@@ -84,6 +84,10 @@ class Case:
         ends = self.grants(lower), self.grants(upper)
         return np.minimum(*ends), np.maximum(*ends)
 
+    def one_of(self, grants: Mask) -> Cut:
+        """That a plan gives at least one of these binary grants."""
+        return Cut(grants.astype(float), 1 + float(self.least[grants].sum()))
+
     def on_links(self, slopes: Floats) -> Floats:
         """Coefficients of the grants, as coefficients of the columns of the case's model."""
         return np.bincount(self.block.own + self.link, self.sign * slopes, len(self.block.template.cost)).astype(float)

@@ -1,7 +1,10 @@
 """Where whole plans come from: the optimum of a relaxation, and the repair of one that some case cannot operate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
+from time import monotonic
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from .trials import Trials
 from .worker import CaseWorker, Prices
 
 _ROUGH_GAP = 0.05
+_FIRST_REPAIR, _ROWS_FOR_A_CASE = 64, 50
 
 
 def solve_master(trials: Trials, model: FlatModel, gap: float, start: Floats | None = None) -> Answer:
@@ -32,8 +36,9 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
     Raises the search's bound on the way. None if there is no such plan, or if the search is done.
     """
     search, outline = trials.search, trials.outline
-    while not search.is_done:
-        answer = solve_master(trials, outline.holding(held), gap, _incumbent(trials, held))
+    next_repair, hurry = _FIRST_REPAIR, monotonic() + search.request().seconds / 4
+    for rounds in count(1):
+        answer = solve_master(trials, model := outline.holding(held), gap, _incumbent(trials, held))
         search.raise_bound(answer.bound)
         if answer.x is None or search.is_done:
             break
@@ -43,8 +48,12 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
             point = np.r_[answer.x[first : first + case.block.own], x[case.block.links[case.copy]]]
             trials.learn(number, case.operation(case.model(), point))
             first += case.block.own
-        if not trials.screen(x):
+        # The larger the master, the more cuts a round should bring.
+        if not trials.screen(x, 2 + len(model.row_lower) // _ROWS_FOR_A_CASE):
             return x
+        if rounds == next_repair or (search.x is None and monotonic() > hurry):
+            next_repair, hurry = 4 * next_repair, math.inf
+            repair(trials, x)
     return None
 
 

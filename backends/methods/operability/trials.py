@@ -12,11 +12,11 @@ from ...search import Search
 from ...workers.executor import Executor, Job, OutOfTime, open_executor
 from ..decomposition.subproblems import NeedsWholeModel
 from ..extensive import Extensive
-from .cases import SLACK, Case, Cut, Operation, cases_of
+from .cases import SLACK, Case, Operation, cases_of
 from .outline import Outline
 from .worker import CaseWorker
 
-_ENOUGH_CASES_CUT = 10
+_LARGEST_BATCH = 6  # for each worker
 
 
 class Trials:
@@ -49,8 +49,11 @@ class Trials:
         self.operations[number] = [*(known for known in self.operations[number] if not dominates(new, known)), new]
         return True
 
-    def screen(self, x: Floats) -> bool:
-        """Whether the guards or the cases' linear programs have new cuts against this whole plan."""
+    def screen(self, x: Floats, enough: int = 2) -> bool:
+        """Whether the guards or the cases' linear programs have new cuts against this whole plan.
+
+        Stops once `enough` cases have given some.
+        """
         if cuts := self.search.guard_cuts(x):
             for rows in cuts:
                 self.outline.add_rows(rows)
@@ -62,7 +65,7 @@ class Trials:
             if not any((needs <= given + SLACK).all() for needs in self._relaxed_needs[number])
             and self.best(number, x) is None
         )
-        for batch in self._batches(doubtful, _ENOUGH_CASES_CUT):
+        for batch in self._batches(doubtful, enough):
             found = self.executor.run([Job(CaseWorker.screen, (number, grants[number])) for number in batch])
             for number, screening in zip(batch, found, strict=True):
                 is_new = [self.outline.add(number, cut) for cut in screening.cuts]
@@ -70,7 +73,7 @@ class Trials:
                 self._suspicion[number] = self._suspicion[number] / 2 + bool(is_new)
                 if screening.needs is not None:
                     self._relaxed_needs[number].append(screening.needs)
-            if cut_cases >= _ENOUGH_CASES_CUT:
+            if cut_cases >= enough:
                 break
         return cut_cases > 0
 
@@ -105,14 +108,14 @@ class Trials:
         self._refused[number].append(grants)
         self._suspicion[number] += 2
         if case.is_binary[withheld := grants < case.most].all():
-            self.outline.add(number, Cut(withheld.astype(float), 1 + float(case.least[withheld].sum())))
+            self.outline.add(number, case.one_of(withheld))
 
     def _batches(self, numbers: Iterable[int], size: int) -> Iterator[list[int]]:
         """The cases that failed lately come first, in batches that grow, so that a bad plan is dropped early."""
         waiting, size = sorted(numbers, key=lambda number: -self._suspicion[number]), max(size, self.executor.count)
         while waiting:
             yield waiting[:size]
-            waiting, size = waiting[size:], 2 * size
+            waiting, size = waiting[size:], min(2 * size, max(size, _LARGEST_BATCH * self.executor.count))
 
 
 def with_trials(search: Search, explore: Callable[[Trials], None]) -> None:

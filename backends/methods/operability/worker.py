@@ -16,7 +16,7 @@ from ...tangents import with_first_tangents
 from ...workers.executor import OutOfTime
 from ..decomposition.subproblems import NeedsWholeModel
 from .cases import Case, Cut, Operation
-from .shortfall import Screening, Shortfall
+from .shortfall import Shortfall, without_cost
 
 _SPARSE_ENOUGH, _LEAST_SECONDS_TO_THIN = 0.3, 0.5
 
@@ -57,16 +57,32 @@ class Priced:
     operation: Operation | None
 
 
+@dataclass(frozen=True)
+class Screening:
+    """`needs` are grants under which the linear program is feasible, if it was under those tried."""
+
+    cuts: list[Cut]
+    needs: Floats | None = None
+
+
 class CaseWorker:
     def __init__(self, cases: list[Case], solver: Solver):
         self.cases, self.solver = cases, solver
+        self._bases: dict[int, object] = {}
 
     def floor(self, request: Request, number: int) -> float:
         """What the case costs at least, under any plan."""
         return self._solve(with_first_tangents(self.cases[number].model().relaxed()), request).bound
 
     def screen(self, request: Request, number: int, grants: Floats) -> Screening:
-        return Shortfall(self.cases[number], self.solver).screen(request, grants)
+        """With the links fixed, presolve answers several times sooner than the search for cuts would."""
+        case = self.cases[number]
+        model = without_cost(case.model(grants, grants))
+        if (x := self._solve(model, request).x) is not None:
+            return Screening([], case.needs(model, x))
+        shortfall = Shortfall(case, self.solver, self._bases.get(number))
+        cuts, self._bases[number] = shortfall.cuts(request, grants), shortfall.basis
+        return Screening(cuts)
 
     def operate(self, request: Request, number: int, grants: Floats, gap: float) -> Operation | None:
         """The cheapest operation under these grants, if there is any."""
