@@ -8,7 +8,8 @@ from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.values import Quantity, Value, Word
 from ...dsl.faults import DataPlace, InputError
 from .gaslib_machines import greatest_ratio
-from .gaslib_xml import Element, quantity, read_xml
+from .gaslib_xml import Element, read_xml
+from .quantities import quantity
 
 _ROOTS = {"network": "network", "boundaryValue": "nomination", "compressorStations": "compressor file"}
 _PROPERTIES = {

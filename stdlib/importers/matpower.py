@@ -11,8 +11,8 @@ from ...dsl.compiled.structure import connected
 from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.values import Mapping, Quantity, Value, Word
 from ...dsl.faults import DataPlace, InputError, listing
-from ...dsl.units import parse_unit
 from .matlab import Matrix, read_assignments
+from .quantities import quantity
 
 _COLUMNS = {
     "bus": {"bus_i": 0, "type": 1, "Pd": 2, "Gs": 4},
@@ -63,10 +63,6 @@ class _Row:
         return self.at(_COLUMNS[self.table][column], column)
 
 
-def _quantity(number: float, unit: str) -> Quantity:
-    return Quantity.of(number, parse_unit(unit))
-
-
 class _Case:
     def __init__(self, request: ImportRequest):
         self.request, self.file = request, request.files[0].name
@@ -105,7 +101,7 @@ class _Case:
             self.request.warn(f"mpc.{listing(ignored)} is not modelled", "state it in the study", DataPlace(self.file))
         for number, row in self.buses.items():
             if row["type"] != _ISOLATED:
-                yield Imported("Bus", f"bus{number:.15g}", {"load": _quantity(row["Pd"] + row["Gs"], "MW")}, row.place)
+                yield Imported("Bus", f"bus{number:.15g}", {"load": quantity(row["Pd"] + row["Gs"], "MW")}, row.place)
             elif row["Pd"]:
                 self.request.warn(f"bus {number:.15g} is isolated, so it and its load are left out", "", row.place)
         yield from self._generators()
@@ -147,7 +143,7 @@ class _Case:
             raise costs[-1].fault("mpc.gencost has fewer rows than mpc.gen", "give one for each generator")
         for row, values in self.in_service("gen", bus="bus"):
             least, most = self._limits(row)
-            values |= {"p_max": _quantity(most, "MW"), "p_min": _quantity(least, "MW")}
+            values |= {"p_max": quantity(most, "MW"), "p_min": quantity(least, "MW")}
             values |= _cost(costs[row.number - 1], min(least, 0), most) if costs else {}
             yield Imported("Generator", f"gen{row.number}", values, row.place)
 
@@ -158,12 +154,12 @@ class _Case:
         for row, values in self.in_service("branch", **_ENDS):
             values["reactance"] = Quantity(row["x"] * (row["ratio"] or 1) * 100 / base.at(0, "baseMVA"))
             if row["angle"]:
-                values["phase_shift"] = _quantity(row["angle"], "deg")
+                values["phase_shift"] = quantity(row["angle"], "deg")
             if 0 != row["rateA"] < 1e10:
-                values["capacity"] = _quantity(row["rateA"], "MW")
+                values["capacity"] = quantity(row["rateA"], "MW")
             if len(row.cells) > _COLUMNS["branch"]["angmax"] and (row["angmin"] or row["angmax"]):
                 limits = {"angle_min": row["angmin"], "angle_max": row["angmax"]}
-                values |= {name: _quantity(limit, "deg") for name, limit in limits.items() if abs(limit) < 360}
+                values |= {name: quantity(limit, "deg") for name, limit in limits.items() if abs(limit) < 360}
             yield Imported("Line", f"line{row.number}", values, row.place)
 
     def _dc_links(self) -> Iterator[Imported]:
@@ -171,10 +167,10 @@ class _Case:
             if not 0 <= (loss := row["loss1"]) < 1:
                 raise row.fault("the loss must be at least 0 and below 1", "correct it", "loss1")
             least, most = self._limits(row)
-            values |= {"capacity": _quantity(most, "MW"), "flow_min": _quantity(least, "MW")}
+            values |= {"capacity": quantity(most, "MW"), "flow_min": quantity(least, "MW")}
             # MATPOWER applies one formula to both directions, which makes its loss negative in reverse.
             values |= {"loss": Quantity(loss), "reverse_loss": Quantity(-loss / (1 - loss))}
-            values["no_load_loss"] = _quantity(row["loss0"], "MW")
+            values["no_load_loss"] = quantity(row["loss0"], "MW")
             yield Imported("DCLink", f"dcline{row.number}", values, row.place)
 
 
@@ -189,7 +185,7 @@ def _cost(row: _Row, low: float, high: float) -> dict[str, Value]:
     if any(numbers[:-3]):
         raise row.fault("this cost has a degree above 2", "give a quadratic or a piecewise cost")
     names = (("no_load_cost", "money/h"), ("marginal_cost", "money/MWh"), ("quadratic_cost", "money/MW^2/h"))
-    return {name: _quantity(number, unit) for (name, unit), number in zip(names, numbers[::-1], strict=False)}
+    return {name: quantity(number, unit) for (name, unit), number in zip(names, numbers[::-1], strict=False)}
 
 
 def _offers(row: _Row, points: list[tuple[float, float]], low: float, high: float) -> dict[str, Value]:
@@ -206,10 +202,10 @@ def _offers(row: _Row, points: list[tuple[float, float]], low: float, high: floa
     while True:
         steeper = [((intercept - b) / (a - slope), -a, b) for a, b in lines if a > slope]
         end = max(output, min(high, min(steeper, default=(high,))[0]))
-        size, price = _quantity(end - output, "MW"), _quantity(slope, "money/MWh")
+        size, price = quantity(end - output, "MW"), quantity(slope, "money/MWh")
         offers.append(Mapping((("size", size), ("price", price))))
         if end >= high:
-            return {"no_load_cost": _quantity(at_low, "money/h"), "offers": tuple(offers)}
+            return {"no_load_cost": quantity(at_low, "money/h"), "offers": tuple(offers)}
         output, slope, intercept = end, -min(steeper)[1], min(steeper)[2]
 
 
