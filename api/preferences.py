@@ -22,6 +22,7 @@ from .displayed import displayed, statements
 from .least_cost import savings
 
 _GAP, _MOST_SECONDS_EACH = 1e-4, 10.0
+_DOUBT = "the operation shown is valid, but may not be the cheapest or preferred one"
 
 
 def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
@@ -47,10 +48,10 @@ def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
                 x[place], unsettled = point[: block.own], unsettled + (not is_best)
     checked = Verifier(layout).check(x)
     if checked.breach or search.guard_cuts(checked.x):
-        log.warn("the operation shown is valid, but may not be the cheapest or preferred one", "")
+        log.warn(_DOUBT, "")
         return found
     if unsettled:
-        problem = f"in {counted(unsettled, 'scenario')}, the operation shown is valid but may not be the cheapest or preferred one"
+        problem = f"in {counted(unsettled, 'scenario')}, {_DOUBT}"
         log.warn(problem, "allow more time, or evaluate the plan")
     return checked.x
 

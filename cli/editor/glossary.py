@@ -30,6 +30,9 @@ STATEMENTS = {
     "draw_node": "Draws a component's instances as nodes of the report's network.",
     "draw_link": "Draws a component's instances as links between nodes.",
     "draw_mark": "Draws a symbol on a node or a link.",
+    "follower": "Decisions that someone else optimises, once the leader's are fixed.",
+    "decides": "Gives components or variables that are declared elsewhere to this follower.",
+    "leader": "Rows and costs that stay the leader's.",
     "minimize": "An objective in place of the least expected cost.",
     "maximize": "An objective in place of the least expected cost.",
 }

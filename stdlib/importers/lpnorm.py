@@ -9,8 +9,8 @@ from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.series import natural_order
 from ...dsl.data.values import Profile, Quantity, Value, Word
 from ...dsl.faults import InputError, suggest
-from .gaslib_xml import quantity
 from .lpnorm_json import Entry, read_entry
+from .quantities import quantity
 
 # The files are per unit and state no bases. No cost and no voltage per unit depends on these.
 _BASE_KW, _BASE_KV, _KM = 100_000.0, 24.9, 0.3048

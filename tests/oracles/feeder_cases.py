@@ -126,7 +126,8 @@ def study_of(feeder):
     """The text, and the tables that it reads."""
     parts = [
         "use resilience",
-        f"LineCode wire {{ resistance = {IMPEDANCE.real.tolist()} ohm/km; reactance = {IMPEDANCE.imag.tolist()} ohm/km }}",
+        f"LineCode wire {{ resistance = {IMPEDANCE.real.tolist()} ohm/km",
+        f"reactance = {IMPEDANCE.imag.tolist()} ohm/km }}",
         "Resilience r {{ critical_share = {}; total_share = {}; probability = {} }}".format(
             *feeder.shares, feeder.probability
         ),

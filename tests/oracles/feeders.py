@@ -1,4 +1,4 @@
-"""The cheapest design of a small feeder, by trying every design and every way to switch it. Shares no code with msched."""
+"""The cheapest design of a small feeder, by trying every design and every way to switch it."""
 
 import math
 from functools import cache

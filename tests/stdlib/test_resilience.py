@@ -43,7 +43,8 @@ def test_the_capacity_is_a_polygon_within_its_circle():
     """
     lines = {"square": (4, 419, 1), "small": (28, 299, 2), "enough": (28, 302, 3), "wide_square": (4, 421, 4)}
     for name, (sides, kva, cost) in lines.items():
-        text += f"FeederLine {name} {{ from = s; to = m; sides = {sides}; capacity = {kva} kVA; build_cost = {cost} USD }}\n"
+        limit = f"sides = {sides}; capacity = {kva} kVA"
+        text += f"FeederLine {name} {{ from = s; to = m; {limit}; build_cost = {cost} USD }}\n"
     assert upgrades_of(text) == ["build enough"]
 
 
