@@ -1,6 +1,7 @@
 """The data pass: from the statements of a checked model to a dataset."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from ..faults import AlreadyReported, InputError, Span
 from ..syntax import nodes as n
@@ -51,6 +52,9 @@ def _make_instances(parameters: Parameters, importers: Mapping[str, Importer]) -
     log, model = registry.log, registry.model
     for statement in model.statements:
         maker.declare(statement)
+    for setting in maker.column_settings:
+        with suppress(InputError):
+            setting.give(parameters)
     for key, given in list(parameters.pending.items()):
         try:
             parameters.value(*key)

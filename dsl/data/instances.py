@@ -8,6 +8,7 @@ from ..checking.model import Component, Member
 from ..checking.outline import find_component
 from ..faults import AlreadyReported, DataPlace, InputError, listing, nearest
 from ..syntax import nodes as n
+from .by_column import ColumnSetting, column_in
 from .importing import Importer, run_import
 from .interpreter import Interpreter
 from .parameters import Given, Parameters
@@ -21,6 +22,7 @@ class InstanceMaker:
     def __init__(self, parameters: Parameters, importers: Mapping[str, Importer]):
         self.parameters, self.importers = parameters, importers
         self.registry, self.log = parameters.registry, parameters.registry.log
+        self.column_settings: list[ColumnSetting] = []
 
     def declare(self, node: n.Statement) -> None:
         model = self.registry.model
@@ -113,23 +115,28 @@ class InstanceMaker:
     def _declare_rows(self, node: n.InstancesFrom, component: Component) -> None:
         naming = next((setting.value for setting in node.settings if setting.name.text == "name"), None)
         settings, meant = self._settings(component, [s for s in node.settings if s.value is not naming])
-        span, pending, before = node.table.span, self.parameters.pending, len(self.registry.instances)
+        span, pending = node.table.span, self.parameters.pending
         with self._making(component):
             table = self._table(node.table)
             self.registry.make_room_for(len(table))
             names = naming or table.column("name")
             columns, misspelt = self._columns_of_parameters(node, component, table, settings)
+        made: dict[int, Instance] = {}
         for row in range(len(table)):
             with self.log.at(span):
                 if (name := self._name_in_row(node, component, table, row, names)) is None:
                     continue
-                instance = self.registry.add(Instance(component, name, span, table.place(row)))
+                instance = made[row] = self.registry.add(Instance(component, name, span, table.place(row)))
                 instance.faulty.update(meant, misspelt)
                 for member, value in settings.items():
                     pending[instance, member] = Given(value, value.span, table, row)
                 for member, column in columns.items():
                     pending[instance, member] = Given(Cell(column, row), span)
-        if len(self.registry.instances) == before:
+        self.column_settings += [ColumnSetting(member, column, made, False) for member, column in columns.items()]
+        for member, value in settings.items():
+            if found := column_in(value, table):
+                self.column_settings.append(ColumnSetting(member, found, made, isinstance(value, n.WithUnit)))
+        if not made:
             self.log.warn(f"this makes no {component.name}", "check the file and the condition", node.span)
 
     def _name_in_row(

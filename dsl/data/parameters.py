@@ -1,5 +1,6 @@
 """Gives parameters their values, on demand, so that one setting can refer to another."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ..checking.model import Field, Kind, Member
@@ -86,11 +87,7 @@ class Parameters:
     def compute(self, instance: Instance, member: Member, given: Given) -> list[Value]:
         """The value in a list, which is empty after a fault or for an empty cell."""
         try:
-            if member in self.registry.model.broken:
-                raise AlreadyReported
-            return [
-                self._coerced(Interpreter(self, instance, given.span, member, given.table, given.row), member, given)
-            ]
+            return [self._coerced(instance, member, given)]
         except EmptyCell as empty:
             self._empty_cells[instance, member] = empty.data
             return []
@@ -103,7 +100,16 @@ class Parameters:
         instance.faulty.add(member)
         return []
 
-    def _coerced(self, context: Interpreter, member: Member, given: Given) -> Value:
+    def attempt(self, instance: Instance, member: Member, given: Given) -> Value:
+        """The value, or None after a fault, which is not reported."""
+        with suppress(InputError, AlreadyReported):
+            return self._coerced(instance, member, given)
+        return None
+
+    def _coerced(self, instance: Instance, member: Member, given: Given) -> Value:
+        if member in self.registry.model.broken:
+            raise AlreadyReported
+        context = Interpreter(self, instance, given.span, member, given.table, given.row)
         if member not in self._fields:
             self._fields[member] = Field(member.name, member.type, member.grain)
         node, wanted = given.value, self._fields[member]

@@ -21,6 +21,7 @@ from .options import ReadOptions, find_zone
 _TRUTHS = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "sim"], True)
 _TRUTHS |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "nein", "faux", "non", "falso", "não"], False)
 _WHOLE_FLOAT = re.compile(r"-?(?:0|[1-9]\d*)[.,]0")
+_BARE_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", re.ASCII)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -77,6 +78,11 @@ class Column:
         if (bad := ~np.isfinite(values)).any():
             raise self._number_fault(int(chosen[bad].min()))
         return values
+
+    def bare_numbers(self) -> Floats:
+        """NaN for a cell that holds anything but a number: a unit, a percent sign, a word or nothing."""
+        is_bare = [not isinstance(cell, str) or bool(_BARE_NUMBER.fullmatch(cell)) for cell in self.cells]
+        return np.where(np.logical_and(is_bare, not self.is_in_percent), self._numbers, np.nan)
 
     @cached_property
     def is_in_percent(self) -> bool:
