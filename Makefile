@@ -31,6 +31,7 @@ docs: $(VENV)/installed
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m compileall -q api backends cli dsl msched stdlib
 	touch $@
 
 $(VENV)/bench-installed: $(VENV)/installed

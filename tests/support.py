@@ -9,6 +9,7 @@ from io import StringIO
 from pathlib import Path
 from textwrap import dedent
 from time import monotonic
+from unittest.mock import patch
 
 import pytest
 
@@ -33,9 +34,15 @@ def errors(text, data=None):
     return caught.value.errors
 
 
+def without_mends():
+    """For tests that do not read why a study is infeasible: the slowest part compiles dozens of variants."""
+    return patch("msched.api.reasons.conflicts.probed", return_value=())
+
+
 def optimum_of(program, **options):
     """Infinite if there is no plan."""
-    result = program.solve(**({"solver": "highs", "gap": 1e-9, "workers": 1} | options))
+    with without_mends():
+        result = program.solve(**({"solver": "highs", "gap": 1e-9, "workers": 1} | options))
     if result.status == "infeasible":
         return math.inf
     assert result.status == "optimal"

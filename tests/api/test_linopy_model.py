@@ -59,6 +59,20 @@ def test_linopy_finds_the_same_optimum(text):
     assert optimum_of(program) == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_long_row_among_short_ones_is_not_padded(tmp_path):
+    text = f"""{horizon(1)}
+    for i in 1 .. 600 {{ var x in 0 .. 1; cost gain: -1 USD * x }}
+    for j in 1 .. 600: constraint limit: sum(x[i] for i in 1 .. (600 if j == 1 else 1)) <= (7.5 if j == 1 else 0.5)
+    """
+    program = msched.compile_text(text)
+    assert isinstance(program.model.constraints["limit"], linopy.constraints.CSRConstraint)
+    assert by_linopy(program.model) == optimum_of(program) == pytest.approx(-7.5)
+    program.export(tmp_path / "model.nc")
+    assert by_linopy(linopy.read_netcdf(tmp_path / "model.nc")) == pytest.approx(-7.5)
+    program.model.remove_constraints("limit")
+    assert optimum_of(program) == pytest.approx(-600)
+
+
 def test_variables_are_labelled_like_the_study():
     p = msched.compile_text(UNCERTAIN, DATA).model.variables["Generator.p"]
     assert p.dims == ("Generator", "time", "scenario")

@@ -1,8 +1,10 @@
+import os
+
 import pytest
 from lark import Lark
 
 from msched.dsl.faults import FaultLog, Source
-from msched.dsl.syntax.parser import GRAMMAR, parse
+from msched.dsl.syntax.parser import GRAMMAR, lark_parser, parse
 
 
 def tree(text):
@@ -83,3 +85,17 @@ def test_nodes_keep_their_place():
 )
 def test_each_syntax_error_is_found_once(text, lines):
     assert fault_lines(text) == lines
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sets permissions")
+@pytest.mark.parametrize(("mode", "is_used"), [(0o700, True), (0o777, False)])
+def test_a_read_only_install_keeps_its_tables_in_a_private_cache(tmp_path, monkeypatch, mode, is_used):
+    (tmp_path / "__pycache__").write_text("a file in its way stops even root")
+    (grammar := tmp_path / "grammar.lark").write_text('start: "a"\n_END: ";"')
+    (cache := tmp_path / "msched").mkdir()
+    cache.chmod(mode)
+    monkeypatch.setattr("msched.dsl.syntax.parser.GRAMMAR", grammar)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for _ in range(2):
+        assert lark_parser.__wrapped__().parse("a").data == "start"
+    assert [file.suffix for file in cache.iterdir()] == [".tables"] * is_used
