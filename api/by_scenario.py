@@ -1,4 +1,4 @@
-"""What a study with no horizon reports of each scenario: the outputs at its top."""
+"""What a study that chooses upgrades, or has no horizon, reports of each scenario: the outputs at its top."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +9,7 @@ from ..dsl.arrays import Floats
 from ..dsl.checking.model import Kind
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import as_spelt, spell
+from .upgrades import has_upgrades
 from .wording import amount, rounded
 
 
@@ -37,9 +38,14 @@ class ScenarioOutput:
 
 def scenario_outputs(solution: Solution) -> list[ScenarioOutput]:
     dataset, found = solution.dataset, []
-    for member in dataset.model.study.members if dataset.horizon.is_timeless else ():
+    for member in dataset.model.study.members if dataset.horizon.is_timeless or has_upgrades(solution.lowered) else ():
         is_number = member.type.kind in (Kind.NUMBER, Kind.BOOLEAN) and member.name not in ("scenario", "probability")
-        if member.node.keyword == "output" and is_number and solution.frame(member.scope).size == 1:
+        if (
+            member.node.keyword == "output"
+            and is_number
+            and not member.grain
+            and solution.frame(member.scope).size == 1
+        ):
             unit = as_spelt(member.type.unit)
             with np.errstate(all="ignore"):
                 values = (solution.member(member).constant[0, 0] - unit.offset) / unit.factor + 0.0

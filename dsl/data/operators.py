@@ -123,12 +123,23 @@ def arithmetic(context: "Interpreter", left: Value, sign: str, right: Value) -> 
     left, right = context.meaning(left), context.meaning(right)
     if left is None or right is None:
         return None
+    if isinstance(left, Records) and sign in "*/":
+        return _each_value(left, lambda value: arithmetic(context, value, sign, right))
+    if isinstance(right, Records) and sign == "*":
+        return _each_value(right, lambda value: arithmetic(context, left, sign, value))
     gives_date = isinstance(left, Cell) and context.target is not None and context.target.type.kind is Kind.DATE
     if sign in "+-" and (isinstance(left, datetime) or gives_date):
         return _shift(context, context.date(left), sign, right)
     a, b = context.quantity(left), context.quantity(right)
     unit = _unit_of(context, a, sign, b)
     return Quantity(together(context, _ARITHMETIC[sign], a.magnitude, b.magnitude), ONE if unit.is_plain else unit)
+
+
+def _each_value(records: Records, change: Callable[[Value], Value]) -> Records:
+    """Scales a list, a map or a matrix."""
+    if not all("value" in row for row in records.rows):
+        raise InputError("a table cannot be multiplied", "scale its columns where it is given")
+    return Records(tuple(row | {"value": change(row["value"])} for row in records.rows))
 
 
 def _unit_of(context: "Interpreter", a: Quantity, sign: str, b: Quantity) -> Unit:

@@ -47,7 +47,9 @@ def _entries(context: Interpreter, value: Value, wanted: Field) -> list[dict[str
     """The items of a list or a map. An empty cell among them is left out."""
     is_map = wanted.type.shape == "map"
     items: list[dict[str, Value]]
-    if isinstance(value, Cell):
+    if letters := _letters(context, value, wanted.type):
+        items = [{"value": Word(letter)} for letter in letters]
+    elif isinstance(value, Cell):
         items = _entries_in_cell(context, value, wanted.type)
     elif is_map != isinstance(value, Mapping):
         repair = "write it as { name: value }" if is_map else "write it as [a, b]"
@@ -60,6 +62,16 @@ def _entries(context: Interpreter, value: Value, wanted: Field) -> list[dict[str
         items = [{"value": item} for item in (value if isinstance(value, tuple) else [value])]
     filled = [i for i in items if not any(isinstance(v, Cell) and v.column.is_empty(v.row) for v in i.values())]
     return [_record(context, item, wanted) for item in filled]
+
+
+def _letters(context: Interpreter, value: Value, kind: Type) -> str:
+    """Names of one letter may be run together, in either case: `abc` or `AC`."""
+    component, named = kind.fields[0].type.component, context.registry.named
+    if kind.shape != "list" or not component or not isinstance(value, Word | Cell | str):
+        return ""
+    if named(text := context.text(value), component):
+        return ""
+    return next((own for own in (text, text.lower()) if all(named(letter, component) for letter in own)), "")
 
 
 def _entries_in_cell(context: Interpreter, cell: Cell, kind: Type) -> list[dict[str, Value]]:

@@ -15,7 +15,6 @@ import numpy as np
 from ..arrays import Ints
 from ..compiled.problem import Domain, Stage
 from ..compiled.source_map import Origin
-from ..compiled.structure import connected
 from .affine import Affine, stack
 from .application import Application
 from .builder import Builder
@@ -84,8 +83,8 @@ def radial(call: Application) -> Affine:
     nodes, first, pair_of = np.unique(ends[:, links].astype(np.int64), axis=1, return_index=True, return_inverse=True)
     link_of = links[first]
     if not closed.terms:
-        count = _loops(closed.take(links).sum_into(pair_of.ravel(), len(first)), nodes)
-        return on_itself + count.sum_into(links[:1], frame.size)
+        marks = _closing_loops(closed.take(links).sum_into(pair_of.ravel(), len(first)), nodes)
+        return on_itself + marks.sum_into(link_of, frame.size)
     # Each pair's state stands at the first of its links.
     origin = evaluator.origin(frame, closed.grain, "direction")
     targets = _cells(link_of[pair_of.ravel()], closed.steps)
@@ -134,11 +133,13 @@ def _never_negative(builder: Builder, origin: Origin, value: Affine, points: Int
     return share
 
 
-def _loops(closed: Affine, nodes: Ints) -> Affine:
-    """The number of loops, as one point, where it is known which pairs are closed."""
-    states, size = closed.constant > 0.5, int(nodes.max()) + 1
-    counts = np.zeros((1, *states.shape[1:]))
-    for step, scenario in np.ndindex(*states.shape[1:]):
-        kept = nodes[:, states[:, step, scenario]]
-        counts[0, step, scenario] = kept.shape[1] - size + len(np.unique(connected(size, *kept)))
-    return closed.with_parts(counts)
+def _closing_loops(closed: Affine, nodes: Ints) -> Affine:
+    """Where it is known which pairs are closed: 1 for each that completes a loop."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    marks = np.zeros(closed.constant.shape)
+    for step, scenario in np.ndindex(*marks.shape[1:]):
+        pieces = DisjointSet(np.unique(nodes).tolist())
+        for pair in np.flatnonzero(closed.constant[:, step, scenario] > 0.5):
+            marks[pair, step, scenario] = not pieces.merge(*nodes[:, pair].tolist())
+    return closed.with_parts(marks)

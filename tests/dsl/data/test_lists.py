@@ -40,6 +40,18 @@ def test_a_list_is_read_by_position_from_a_setting_or_a_cell():
     np.testing.assert_allclose(result["Part.size"], [[5, 5, NAN], [20, 30, 40], [500, NAN, NAN]])
 
 
+def test_lists_and_matrices_can_be_scaled():
+    result = solve(PART + "Part a { sizes = [5, 6] kW }\nset Part { sizes = 3 * sizes / 2; grid = grid * 4 }")
+    np.testing.assert_allclose(result["Part.size"], [[7.5, 9, NAN]])
+    assert result["Part.entry"][0, 0, 0] == pytest.approx(4)
+
+
+def test_names_of_one_letter_can_be_run_together():
+    kit = "component Kit { ref parts: [Part]; output count = sum(1 for p in parts) }\nPart a {}; Part b {}; Part c {}\n"
+    result = solve(PART + kit + 'Kit one { parts = ca }\nKit from "kits"', {"kits": "name,parts\ntwo,ABC\nthree,b\n"})
+    assert result["Kit.count"].values.tolist() == [2, 3, 1]
+
+
 def test_listed_makes_the_scenarios_of_its_file():
     data = {"storms.csv": "scenario,name\nice,a\nice,b\nwind,b\ncalm,\n"}
     result = solve(PART + 'Part a {}; Part b {}; Part c {}\nset Part { broken = listed("storms.csv") }', data)
