@@ -1,9 +1,6 @@
 """Branch and price: each scenario proposes the plans that it can be operated under, and a master reconciles them."""
 
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.layout import Layout
@@ -76,9 +73,10 @@ class _Tree:
         """The master with its integers, on the columns that it has."""
         master = self.generation.master(*within(self.outline.plan, limits))
         answer = solve_master(self.trials, master.model, max(self.search.settings.gap / 4, 1e-4))
-        if answer.x is not None and answer.objective < self.search.objective:
-            if self._judge(x := self.outline.rounded(answer.x)):
-                repair(self.trials, x)
+        if answer.x is None or answer.objective >= self.search.objective:
+            return
+        if self._judge(x := self.outline.rounded(answer.x)):
+            repair(self.trials, x)
 
     def _visit(self, node: Node, _: float) -> tuple[float, list[Node]]:
         bound, x = self._generate(node)

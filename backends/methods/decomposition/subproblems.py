@@ -14,6 +14,9 @@ from ...tangents import refine, with_first_tangents
 from ...workers.executor import OutOfTime
 from .commitment import solve_integer_block
 
+# Each takes a megabyte or so, however small its block. Further blocks keep only a basis.
+_MOST_SESSIONS = 400
+
 
 class NeedsWholeModel(Exception):
     """A block is unbounded, or at the very edge of feasibility, so its cuts would say nothing."""
@@ -64,7 +67,7 @@ class Subproblems:
             raise NeedsWholeModel
         if answer.x is None or answer.reduced_costs is None:
             raise OutOfTime if request.is_over else NeedsWholeModel
-        if block.data_varies:
+        if block.data_varies or number not in self._sessions:
             self._bases[number, copy] = session.basis()
         return Relaxed(
             True, answer.bound, answer.reduced_costs[block.own :], answer.x[: block.own] if keeps_x else None
@@ -83,7 +86,8 @@ class Subproblems:
             )
         ):
             session.restore(basis)
-        self._sessions[number] = session, copy
+        if number in self._sessions or len(self._sessions) < _MOST_SESSIONS:
+            self._sessions[number] = session, copy
         session.set_bounds(block.link_columns, links, links)
         return session
 

@@ -14,7 +14,7 @@ from ...exact import solve_exactly
 from ...solvers.protocol import Answer, Status
 from ...workers.executor import Job, OutOfTime
 from ..decomposition.subproblems import NeedsWholeModel
-from .cases import Case, Cut
+from .cases import Case
 from .trials import Trials
 from .worker import CaseWorker, Prices
 

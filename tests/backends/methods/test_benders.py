@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import msched
-from support import HEAD, horizon, solve
+from support import HEAD, horizon, solve, without_mends
 
 TANK = """
 component Tank : Asset {
@@ -62,8 +62,9 @@ def random_study(seed):
 
 
 def assert_agrees(text, data, method, gap=1e-5):
-    whole = solve(text, data, method="extensive", gap=gap)
-    split = solve(text, data, method=method, gap=gap)
+    with without_mends():
+        whole = solve(text, data, method="extensive", gap=gap)
+        split = solve(text, data, method=method, gap=gap)
     assert split.status == whole.status
     if whole.objective is not None:
         assert split.objective == pytest.approx(whole.objective, rel=5 * gap)
@@ -113,6 +114,18 @@ def test_integer_operation_with_scenario_data(method, seed):
     assert_agrees(text, data, method)
 
 
+@pytest.mark.parametrize("method", ["branch-and-price", "scenario-addition"])
+def test_the_methods_for_designs_take_a_maintenance_study_with_costs(method):
+    text, data = random_study(2)
+    text = text.replace("Task t3", "# Task t3") + "set Generator.base { committable = true; p_min = 45 MW }"
+    assert assert_agrees(text, data, method).status == "optimal"
+
+
+def test_blocks_beyond_those_kept_warm_give_the_same_optimum(monkeypatch):
+    monkeypatch.setattr("msched.backends.methods.decomposition.subproblems._MOST_SESSIONS", 2)
+    assert assert_agrees(*random_study(2), "benders").status == "optimal"
+
+
 def test_an_unbounded_block_is_reported():
     text, data = random_study(2)
     market = "Market m { bus = south; buy_price = 20 USD/MWh; sell_price = 30 USD/MWh }"
@@ -139,6 +152,8 @@ def test_gurobi_finds_the_same_optimum():
     [
         ("set Generator.base { committable = true }", "benders", "Generator.committed"),
         ("set Generator.base { committable = true }" + TANK, "integer-l-shaped", "Tank.bought"),
+        (TANK, "branch-and-price", "binary plan, but the operation depends on .*Tank.bought"),
+        ("constraint: expected(peak.p) <= 20 MW", "scenario-addition", "ties the operation of all scenarios"),
         ("constraint: expected(peak.p) <= 20 MW", "benders", "ties the operation of all scenarios"),
         ("var x[time] in 0 .. 5\nconstraint: x^2 == base.p / 10 MW", "benders", "not convex"),
     ],

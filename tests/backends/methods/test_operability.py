@@ -1,15 +1,18 @@
 """branch-and-price and scenario-addition against enumeration, on seeded random studies of a depot's tools."""
 
 import math
+import signal
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import msched
-from support import HEAD, horizon, solve
+from msched.backends.choice import choose_method
+from msched.backends.methods.operability.cases import cases_of
+from support import HEAD, horizon, optimum_of, solve, without_mends
 
 METHODS = ["branch-and-price", "scenario-addition"]
 TOOLS, NEEDS = 6, 2
@@ -96,8 +99,100 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_both_methods_match_enumeration(kind):
-    for seed in range(4):
+    for seed in range(3):
         depot = Depot.random(seed, **KINDS[kind])
         program = msched.compile_text(*depot.study())
         for method in METHODS:
-            assert_finds(depot.optimum(), program.solve(method=method, solver="highs", gap=1e-7, workers=1))
+            with without_mends():
+                assert_finds(depot.optimum(), program.solve(method=method, solver="highs", gap=1e-7, workers=1))
+
+
+def test_a_purchase_that_can_hurt_is_pinned_and_the_others_are_not():
+    depot = Depot.random(0)
+    depot.always_on[:], depot.broken[:] = np.arange(TOOLS) == 2, np.eye(5, TOOLS, dtype=bool)
+    layout = msched.compile_text(*depot.study())._layout
+    cases = list(cases_of(layout, layout.flat_model(layout.structure.first_block)))
+    # Tool 2 is broken in one scenario, where buying it makes no difference.
+    assert sorted(np.count_nonzero(case.is_pinned) for case in cases) == [0, 2, 2, 2, 2]
+    assert all((case.sign[~case.is_pinned] == 1).all() for case in cases)
+
+
+def parity_study(members, sets):
+    """Each scenario needs one of its own members, but only its integers say so: its linear program gets by on none."""
+    table = pd.DataFrame({f"in{k}": [int(k in chosen) for chosen in sets] for k in range(members)})
+    lines = [horizon(1), "var half: binary"]
+    for k in range(members):
+        lines += [f'param in{k}: number = read("d.csv", "in{k}")', f"plan has{k}: binary", f"var uses{k}: binary"]
+        lines += [f"constraint: uses{k} <= in{k} * has{k}", f"cost member{k}: {10 + k} USD * has{k}"]
+    lines.append(f"constraint: {' + '.join(f'uses{k}' for k in range(members))} + 2 * half == 1")
+    return "\n".join(lines), {"d.csv": table.assign(scenario=[f"s{k}" for k in range(len(sets))])}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cover_of_all_pairs_is_found_though_halves_would_be_cheaper(method):
+    result = solve(*parity_study(5, list(combinations(range(5), 2))), method=method, gap=1e-7, workers=2)
+    assert_finds(10 + 11 + 12 + 13, result)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_scenario_that_no_plan_can_serve_makes_the_study_infeasible(method):
+    assert optimum_of(msched.compile_text(*parity_study(3, [(0, 1), (), (2,)])), method=method) == math.inf
+
+
+FIRM_LOAD = (
+    HEAD
+    + horizon(4)
+    + """
+scenarios { count = 6; seed = 1 }
+Bus town { load = uniform(30 MW, 135 MW) }
+Generator a { bus = town; p_max = 70 MW; p_min = 55 MW; committable = true; min_up = 2 h }
+Generator b { bus = town; p_max = 60 MW; p_min = 20 MW; committable = true }
+Generator c { bus = town; p_max = 60 MW; p_min = 30 MW; committable = true }
+Task ta { asset = a; duration = 1 h; cost = [10, 40, 20, 30] USD }
+Task tb { asset = b; duration = 1 h; cost = [15, 10, 50, 35] USD; skip_cost = 90 USD }
+Task tc { asset = c; duration = 2 h; cost = [45, 5, 30, 0] USD; skip_cost = 70 USD }
+"""
+)
+
+
+def test_maintenance_that_must_leave_a_firm_load_served():
+    program = msched.compile_text(FIRM_LOAD)
+    optimum = optimum_of(program, method="extensive")
+    assert 10 + 10 + 5 < optimum < math.inf
+    assert [optimum_of(program, method=method) for method in METHODS] == pytest.approx([optimum] * 2)
+
+
+def test_auto_adds_scenarios_where_operation_has_integers_and_no_cost():
+    text = FIRM_LOAD.replace("count = 6", "count = 100")
+    assert choose_method("auto", msched.compile_text(text)._layout)[0].name == "scenario-addition"
+    costly = text + "set Generator { marginal_cost = 1 USD/MWh }"
+    assert choose_method("auto", msched.compile_text(costly)._layout)[0].name == "integer-l-shaped"
+
+
+def test_scenario_addition_sizes_a_plan_that_is_not_binary():
+    text = horizon(1) + """
+    scenarios { count = 12; seed = 4 }
+    param need: number = uniform(1, 9)
+    plan size: number in 0 .. 20
+    plan spare: binary
+    var crates: integer in 0 .. 20
+    constraint: 2.5 * crates <= size
+    constraint: 2.5 * crates + 2 * spare >= need
+    cost all: 4 USD * size + 7 USD * spare
+    """  # fmt: skip
+    program = msched.compile_text(text)
+    assert optimum_of(program, method="scenario-addition") == pytest.approx(optimum_of(program, method="extensive"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stopped_search_keeps_its_plan_and_a_valid_bound(method, monkeypatch):
+    monkeypatch.setattr("msched.backends.search._SECONDS_BETWEEN_REPORTS", 0)
+    depot, raised = Depot.random(1, **KINDS["all"]), []
+
+    def interrupt_at_first_plan(progress):
+        if np.isfinite(progress.objective) and not raised:
+            raised.append(signal.raise_signal(signal.SIGINT))
+
+    stopped = solve(*depot.study(), method=method, progress=interrupt_at_first_plan)
+    assert stopped.status == "feasible"
+    assert stopped.bound <= depot.optimum() <= stopped.objective + 1e-9

@@ -48,7 +48,9 @@ def cluster():
         yield started
 
 
-@pytest.mark.parametrize("method", ["integer-l-shaped", "scenario-decomposition"])
+@pytest.mark.parametrize(
+    "method", ["integer-l-shaped", "scenario-decomposition", "branch-and-price", "scenario-addition"]
+)
 def test_the_integer_methods_run_on_a_cluster(cluster, method):
     found = solve(FAILING, method=method, scheduler=cluster.scheduler_address)
     assert found.objective == pytest.approx(solve(FAILING, method="extensive").objective)
