@@ -14,7 +14,7 @@ from .repair import Repairer
 from .separation import Separator
 
 _PERTURBATION, _MOST_HALVINGS = 1e-6, 3
-_STALLED = 0.98
+_STALLED, _SHARE_OF_TIME = 0.98, 0.4
 
 
 class BilevelBenders(BilevelMethod):
@@ -28,7 +28,7 @@ class BilevelBenders(BilevelMethod):
     def improve(self, referee: Referee, typical: Floats) -> None:
         search, guesses, repairer = referee.search, referee.reformulation, Repairer(referee)
         separators, cuts, edition, is_cutting = list[Separator](), list[Rows](), referee.edition, not guesses.separate
-        wait = rounds = 0
+        wait, rounds, share = 0, 0, _SHARE_OF_TIME
         while not search.is_done:
             if edition != referee.edition:
                 separators, cuts, edition = [], [], referee.edition
@@ -36,7 +36,8 @@ class BilevelBenders(BilevelMethod):
             products = [part.add_to(assembly, typical) for part in guesses.separate]
             assembly.add(*cuts)
             is_firm = not cuts and not any(part.is_guessed for part in guesses.separate)
-            x = referee.bound_by(assembly.model(), is_firm, share=0.5 if search.request().seconds > 10 else 1.0)
+            x = referee.bound_by(assembly.model(), is_firm, share=share)
+            share = _SHARE_OF_TIME if x is not None else 1.0
             if x is None or search.is_done:
                 continue
             is_finer = [part.add_breaks(some, x) for part, some in zip(guesses.separate, products, strict=True)]

@@ -141,7 +141,7 @@ class Referee:
         seconds = share * max(left - (_MOST_CANDIDATES / 2) * self._seconds_to_judge, left / 2)
         progress = (lambda _, bound: on_bound(bound)) if on_bound else None
         request = replace(search.request(gap), deadline=monotonic() + seconds, found=found.append, progress=progress)
-        answer = solve_exactly(assembly.model(), search.solver, request)
+        answer = solve_exactly(assembly.model(), search.solver, replace(request, trusts_start=self.best is not None))
         if answer.status is Status.UNBOUNDED:
             # Once the followers optimise, it may well be bounded.
             anywhere = solve_exactly(replace(assembly.model(), cost=0 * model.cost), search.solver, request)
