@@ -1,16 +1,15 @@
 """The duals of a plan's operation, with the plan and every integer fixed."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import block_diag
+from scipy.sparse import csr_array
 
-from ..dsl.arrays import Floats
-from ..dsl.compiled.blocks import blocks_of
+from ..dsl.arrays import Floats, Ints
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
+from ..dsl.compiled.problem import Domain
 from .exact import solve_exactly
 from .solvers.protocol import Request, Solver
 
@@ -24,44 +23,72 @@ def find_duals(layout: Layout, x: Floats, solver: Solver) -> Floats:
         from .methods.bilevel.responses import followers_duals
 
         return followers_duals(layout, x, solver)
-    duals, batch = np.full(len(layout.rows), np.nan), list[tuple[slice, FlatModel]]()
+    operation, duals = _FixedOperation(layout, x), np.full(len(layout.rows), np.nan)
 
-    def price(items: list[tuple[slice, FlatModel]]) -> None:
-        found = solve_exactly(_side_by_side([model for _, model in items]), solver, Request()).duals
-        if found is not None:
-            duals[items[0][0].start : items[-1][0].stop] = found[: items[-1][0].stop - items[0][0].start]
-        for item in items if found is None and len(items) > 1 else ():
-            price([item])
+    def price(first: int, end: int) -> None:
+        rows = operation.rows_of(first, end)
+        if (found := solve_exactly(operation.model(first, end), solver, Request()).duals) is not None:
+            duals[rows] = found[: rows.stop - rows.start]
+        elif end > first + 1:
+            for copy in range(first, end):
+                price(copy, copy + 1)
 
-    for item in _fixed_blocks(layout, x):
-        if batch and sum(len(model.lower) for _, model in [*batch, item]) > _BATCH_COLUMNS:
-            price(batch)
-            batch = []
-        batch.append(item)
-    if batch:
-        price(batch)
+    for first, end in pairwise(operation.batches()):
+        price(first, end)
     return duals
 
 
-def _fixed_blocks(layout: Layout, x: Floats) -> Iterator[tuple[slice, FlatModel]]:
-    """In the order of their rows."""
-    for block in blocks_of(layout):
-        for copy, links in enumerate(block.links):
-            model, point = block.model(copy, x[links]), np.r_[x[layout.columns.stretch(block.part, copy)], x[links]]
-            # A curve that is not convex has no price of its own, so it is held where it is.
-            held = [np.r_[c.result, c.argument, c.other] for c in model.curves if not c.is_convex]
-            fixed = np.concatenate([np.flatnonzero(model.integer), *held])
-            convex = tuple(curve for curve in model.curves if curve.is_convex)
-            yield layout.rows.stretch(block.part, copy), replace(model.fixing(fixed, point[fixed]), curves=convex)
+class _FixedOperation:
+    """Copies are numbered through all parts. Consecutive ones lie side by side in the layout, and make one model."""
 
+    def __init__(self, layout: Layout, x: Floats):
+        self._layout, self._x, parts = layout, x, len(layout.structure.copy)
+        self._columns, self._column_copy = layout.columns.unfold(parts)
+        self._rows, self._row_copy = layout.rows.unfold(parts)
+        self._curves = [curve.select(np.argsort(curve.result)) for curve in layout.curves(parts)]
 
-def _side_by_side(models: list[FlatModel]) -> FlatModel:
-    names = ("row_lower", "row_upper", "lower", "upper", "cost", "integer")
-    vectors: dict[str, Any] = {name: np.concatenate([getattr(model, name) for model in models]) for name in names}
-    starts = np.cumsum([0, *(len(model.lower) for model in models)])
-    curves = [
-        c.renumber(np.arange(start, end))
-        for m, start, end in zip(models, starts, starts[1:], strict=False)
-        for c in m.curves
-    ]
-    return FlatModel(block_diag([model.matrix for model in models], format="csr"), curves=tuple(curves), **vectors)
+    def batches(self) -> list[int]:
+        """The first copy of each batch, and the end of the last."""
+        structure = self._layout.structure
+        copies = np.arange(structure.copies[: structure.first_block].sum(), structure.copies.sum())
+        batch = np.searchsorted(self._column_copy, copies) // _BATCH_COLUMNS
+        return [*copies[np.diff(batch, prepend=-1) > 0].tolist(), int(structure.copies.sum())]
+
+    def rows_of(self, first: int, end: int) -> slice:
+        return slice(*self._row_copy.searchsorted([first, end]))
+
+    def model(self, first: int, end: int) -> FlatModel:
+        """Its columns are the links, then those of the copies."""
+        problem, examples, stretch = self._layout.problem, self._layout.structure.examples, self.rows_of(first, end)
+        rows, scenarios = self._rows[stretch], examples[self._row_copy[stretch]]
+        matrix, own = self._layout.matrix(rows, scenarios, len(self._x)), self._column_copy.searchsorted([first, end])
+        curves = [curve.select(np.arange(*curve.result.searchsorted(own))) for curve in self._curves]
+        held = np.concatenate([matrix.indices, *(c.argument for c in curves), *(c.other for c in curves)])
+        positions = np.r_[np.unique(held[held < own[0]]), np.arange(*own)]
+
+        def placed(columns: Ints) -> Ints:
+            return np.searchsorted(positions, columns)
+
+        curves = [
+            replace(c, result=placed(c.result), argument=placed(c.argument), other=placed(c.other)) for c in curves
+        ]
+        columns, is_link = self._columns[positions], positions < own[0]
+        lower, upper, cost = (
+            vector.at(columns, examples[self._column_copy[positions]])
+            for vector in (problem.lower, problem.upper, problem.cost)
+        )
+        model = FlatModel(
+            csr_array((matrix.data, placed(matrix.indices), matrix.indptr), (len(rows), len(positions))),
+            problem.row_lower.at(rows, scenarios),
+            problem.row_upper.at(rows, scenarios),
+            lower,
+            upper,
+            np.where(is_link, 0, cost),
+            np.zeros_like(is_link),
+            curves=tuple(curve for curve in curves if curve.is_convex),
+        )
+        fixed = is_link | (problem.domain[columns] == Domain.INTEGER)
+        # A curve that is not convex has no price of its own, so it is held where it is.
+        for curve in (curve for curve in curves if not curve.is_convex):
+            fixed[np.r_[curve.result, curve.argument, curve.other]] = True
+        return model.fixing(fixed, self._x[positions[fixed]])

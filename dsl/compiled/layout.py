@@ -123,14 +123,15 @@ class Layout:
             bounds[pooled] = vector.select(rows[pooled]).mean(problem.probabilities)
         cuts = np.arange(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)
         slices = zip(np.split(rows, cuts), np.split(scenarios, cuts), strict=True)
-        matrices = [self._matrix(*piece, len(columns)) for piece in slices]
+        matrices = [self.matrix(*piece, len(columns)) for piece in slices]
         matrix = vstack(matrices, format="csr") if len(cuts) else matrices[0]
         integer = problem.domain[columns] == Domain.INTEGER
         vectors = row_lower, row_upper, lower, upper, cost, integer
         hints = problem.step[columns], problem.domain[columns] == Domain.IMPLIED
         return FlatModel(matrix, *vectors, problem.offset, self.curves(parts), *hints)
 
-    def _matrix(self, rows: Ints, scenarios: Ints, width: int) -> csr_array:
+    def matrix(self, rows: Ints, scenarios: Ints, width: int) -> csr_array:
+        """The problem's rows, each in its scenario, on the first `width` columns of the layout."""
         problem, count, starts = self.problem, len(self.problem.probabilities), self.problem.pattern.indptr
         plain, pooled = np.flatnonzero(~problem.pooled[rows]), np.flatnonzero(problem.pooled[rows])
         target = np.r_[plain, np.repeat(pooled, count)]
