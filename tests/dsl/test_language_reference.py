@@ -8,7 +8,9 @@ from msched.dsl.data.functions import FUNCTIONS
 from msched.dsl.units import SYMBOLS
 from support import ROOT
 
-PAGE = (ROOT / "docs/language.md").read_text(encoding="utf-8")
+PAGE = "".join(
+    (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in ("language", "components", "uncertainty")
+)
 
 
 def test_the_units():
