@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from ...dsl.data.importing import Imported, Importer, ImportRequest
 from ...dsl.data.values import Quantity, Value, Word
 from .gaslib import ROUNDING
-from .gaslib_xml import quantity
 from .matgas_text import Row, read_matgas
+from .quantities import quantity
 
 _ARCS = ("pipe", "short_pipe", "resistor", "valve", "regulator", "compressor")
 _POINTS = {"receipt": ("injection", 1), "delivery": ("withdrawal", -1), "transfer": ("withdrawal", -1)}
