@@ -6,7 +6,7 @@ from time import monotonic
 
 import numpy as np
 
-from ...dsl.arrays import Floats, Ints
+from ...dsl.arrays import Floats, Ints, Mask
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.propagation import term_ranges, tighten
 from ..solvers.protocol import Answer, Request, Solver
@@ -29,16 +29,17 @@ class Dive:
     def __init__(self, model: FlatModel, solver: Solver, request: Request):
         began, self._model, self._request = monotonic(), model, request
         self._session = open_warm(model.relaxed(), solver, request)
-        self.root = self._session.solve(request)
+        self.root = self._latest = self._session.solve(request)
         # Proving a rounding impossible can take many times as long as the first solve, and is not needed.
         self._patience = max(1.0, (monotonic() - began) / 2)
         self._lower, self._upper = model.lower.copy(), model.upper.copy()
 
-    def whole_point(self) -> Floats | None:
-        """If rounding up the largest fractions leads to one."""
+    def whole_point(self, among: Mask | None = None) -> Floats | None:
+        """If rounding up the largest fractions leads to one. A later call goes on from there."""
         request, lower, upper = self._request, self._lower, self._upper
         request = replace(request, deadline=min(request.deadline, monotonic() + _MOST_PATIENCES * self._patience))
-        columns, logic, answer = np.flatnonzero(self._model.integer), _Logic(self._model), self.root
+        columns = np.flatnonzero(self._model.integer if among is None else self._model.integer & among)
+        logic, answer = _Logic(self._model), self._latest
         count, cheap = len(columns), _CHEAP * max(request.gap, _SMALLEST_GAP) * abs(answer.bound)
         while (x := answer.x) is not None:
             open_ = columns[np.abs(x[columns] - np.round(x[columns])) > _WHOLE]
@@ -63,7 +64,7 @@ class Dive:
             else:
                 # If even the best rounding was dear, that is what rounding costs in this model.
                 lower[chosen], cheap = np.ceil(x[chosen]), max(cheap, found.objective - answer.objective)
-            answer = found
+            answer = self._latest = found
             self._session.set_bounds(chosen, lower[chosen], upper[chosen])
         return None
 

@@ -83,11 +83,29 @@ def split(model: FlatModel, batch: int = 1) -> list[Part]:
 
 def restrict(model: FlatModel, columns: Ints) -> FlatModel:
     """These columns and their rows, which must hold no others."""
-    position, matrix = np.full(len(model.lower), -1), model.matrix[:, columns]
-    position[columns], rows = np.arange(len(columns)), np.flatnonzero(np.diff(matrix.indptr))
-    curves = tuple(kept for curve in model.curves if len((kept := curve.renumber(position)).result))
-    vectors = (model.lower[columns], model.upper[columns], model.cost[columns], model.integer[columns])
-    return FlatModel(matrix[rows], model.row_lower[rows], model.row_upper[rows], *vectors, curves=curves)
+    return excerpt(model, columns, rows_of(model, columns))
+
+
+def rows_of(model: FlatModel, columns: Ints) -> Ints:
+    return np.flatnonzero(np.diff(model.matrix[:, columns].indptr))
+
+
+def excerpt(model: FlatModel, columns: Ints, rows: Ints) -> FlatModel:
+    """A curve that reaches beyond these columns is left out, which only relaxes the model."""
+    position = np.full(len(model.lower), -1)
+    position[columns] = np.arange(len(columns))
+    curves = [curve.renumber(position) for curve in model.curves]
+    curves = [curve.select((curve.argument >= 0) & (curve.other >= 0)) for curve in curves]
+    return FlatModel(
+        model.matrix[rows][:, columns],
+        model.row_lower[rows],
+        model.row_upper[rows],
+        model.lower[columns],
+        model.upper[columns],
+        model.cost[columns],
+        model.integer[columns],
+        curves=tuple(curve for curve in curves if len(curve.result)),
+    )
 
 
 def groups(labels: Ints, count: int) -> list[Ints]:

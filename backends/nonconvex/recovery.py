@@ -78,6 +78,7 @@ class _Descent:
         self.span = np.maximum((model.upper - model.lower)[self.inputs], 1e-6)
         self.radius, self.size = 0.5 * self.span, self.terms.size(model.lower, model.upper)
         self.linear = with_first_tangents(model)
+        self.bases: dict[tuple[int, int], object] = {}
 
     def run(self, x: Floats) -> Recovered:
         model, inputs = self.model, self.inputs
@@ -139,10 +140,22 @@ class _Descent:
         moves = (rows, inputs, 1.0), (rows, width + rows, -1.0), (rows, width + len(rows) + rows, 1.0)
         model = model.with_rows(sparse_rows(len(model.lower), x[inputs], x[inputs], *moves))
         try:
-            return open_warm(model, self.solver, self.request).solve(self.request)
+            return self._solve(model)
         except SolverError:
             # Tangents can be nearly dependent. Giving up one local search proves nothing, and so does no harm.
             return Answer(Status.STOPPED)
+
+    def _solve(self, model: FlatModel) -> Answer:
+        """From the last basis, unless new tangents have changed the model's shape."""
+        if (shape := model.matrix.shape) in self.bases:
+            session = self.solver.open(model)
+            session.restore(self.bases[shape])
+        else:
+            session = open_warm(model, self.solver, self.request)
+        answer = session.solve(self.request)
+        if answer.x is not None:
+            self.bases = {shape: session.basis()}
+        return answer
 
     def _prices(self, answer: Answer, x: Floats, is_blocked: bool) -> Floats:
         """From the reduced costs of the columns for lying above a tangent."""

@@ -12,13 +12,27 @@ from ...solvers.protocol import Request, Solver
 from .partition import Step
 
 
-@dataclass(eq=False)
-class Case:
-    """Its states lie in `low .. high`. `relaxed` is its linear program's cost, and `bound` is proven to `error`."""
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The states in `low .. high`: one half of `parent`."""
 
     low: Floats
     high: Floats
-    relaxed: float
+    parent: "Box | None" = None
+
+    def holds(self, low: Floats, high: Floats) -> bool:
+        return bool(((self.low <= low) & (high <= self.high)).all())
+
+    def halves(self, binary: int) -> list["Box"]:
+        is_split = np.arange(len(self.low)) == binary
+        return [Box(np.where(is_split, end, self.low), np.where(is_split, end, self.high), self) for end in (0.0, 1.0)]
+
+
+@dataclass(eq=False)
+class Case:
+    """`error` is the gap to which `bound` was proven; infinite while it rests on a linear program alone."""
+
+    box: Box
     bound: float
     error: float = math.inf
 
@@ -30,37 +44,48 @@ class Cases:
         self.step, self._request = step, request
         self._session = solver.open(linear_relaxation(step.model).relaxed())
         self._known: dict[bytes, float] = {}
-        whole = np.zeros(len(step.states)), np.ones(len(step.states))
-        boxes = [(case.low, case.high) for case in earlier.cases] if earlier else [whole]
-        self.cases = [Case(*box, self._relaxed(*box), self._relaxed(*box)) for box in boxes]
+        count = len(step.states)
+        boxes = [case.box for case in earlier.cases] if earlier else [Box(np.zeros(count), np.ones(count))]
+        self.cases = [Case(box, self.relaxed(box)) for box in boxes]
+
+    def relaxed(self, box: Box) -> float:
+        """The cost of the step's linear program."""
+        if (key := (box.low + box.high).tobytes()) not in self._known:
+            self._session.set_bounds(self.step.states, box.low, box.high)
+            self._known[key] = self._session.solve(self._request).bound
+        return self._known[key]
 
     def holding(self, state: Floats) -> Case:
-        return next(case for case in self.cases if ((case.low <= state) & (state <= case.high)).all())
+        return next(case for case in self.cases if case.box.holds(state, state))
 
     def shortfall(self, state: Floats) -> float:
         """How much more this state costs than its case does."""
-        cost, case = self._relaxed(state, state), self.holding(state)
-        return cost - case.relaxed if cost > case.relaxed else 0.0
+        own, shared = self.relaxed(Box(state, state)), self.relaxed(self.holding(state).box)
+        return own - shared if own > shared else 0.0
 
     def split(self, state: Floats) -> None:
         """Splits this state's case on the binary that can raise its cost most."""
         case = self.holding(state)
-        splits = [_halves(case, binary) for binary in np.flatnonzero(case.low < case.high)]
+        splits = [case.box.halves(binary) for binary in np.flatnonzero(case.box.low < case.box.high)]
+        halves = max(splits, key=lambda halves: max(map(self.relaxed, halves)))
         self.cases.remove(case)
-        for half in max(splits, key=lambda halves: max(self._relaxed(*half) for half in halves)):
-            self.cases.append(Case(*half, self._relaxed(*half), max(self._relaxed(*half), case.bound)))
+        self.cases += [Case(half, max(self.relaxed(half), case.bound)) for half in halves]
 
-    def model_of(self, case: Case) -> FlatModel:
-        is_fixed = case.low == case.high
-        return self.step.model.fixing(self.step.states[is_fixed], case.low[is_fixed])
+    def widened(self, box: Box, tolerance: float) -> Box:
+        """The widest box around it that costs hardly less, so that one exact solve serves several cases."""
+        least = self.relaxed(box) - tolerance
+        while box.parent and self.relaxed(box.parent) >= least:
+            box = box.parent
+        return box
 
-    def _relaxed(self, low: Floats, high: Floats) -> float:
-        if (key := (low + high).tobytes()) not in self._known:
-            self._session.set_bounds(self.step.states, low, high)
-            self._known[key] = self._session.solve(self._request).bound
-        return self._known[key]
+    def model_of(self, box: Box) -> FlatModel:
+        is_fixed = box.low == box.high
+        return self.step.model.fixing(self.step.states[is_fixed], box.low[is_fixed])
 
-
-def _halves(case: Case, binary: int) -> list[tuple[Floats, Floats]]:
-    is_split = np.arange(len(case.low)) == binary
-    return [(np.where(is_split, value, case.low), np.where(is_split, value, case.high)) for value in (0.0, 1.0)]
+    def record(self, box: Box, bound: float, error: float, tolerance: float) -> None:
+        """Of an exact solve. It is as good as one of their own for the cases that cost at most `tolerance` more."""
+        for case in self.cases:
+            if box.holds(case.box.low, case.box.high):
+                case.bound = max(case.bound, bound)
+                if self.relaxed(box) >= self.relaxed(case.box) - tolerance:
+                    case.error = min(case.error, error)

@@ -62,7 +62,10 @@ class Master:
             rows.append(sparse_rows(width, np.ones(1), np.ones(1), (0 * weights, weights, 1.0)))
             binaries = np.searchsorted(self.partition.master_columns, cases.step.columns[cases.step.states])
             zeros, own = np.zeros(len(binaries)), np.arange(len(binaries))
-            for sign, ends in ((1.0, [case.low for case in cases.cases]), (-1.0, [case.high for case in cases.cases])):
+            for sign, ends in (
+                (1.0, [case.box.low for case in cases.cases]),
+                (-1.0, [case.box.high for case in cases.cases]),
+            ):
                 case, binary = np.nonzero(np.reshape(ends, (len(weights), -1)))
                 rows.append(
                     sparse_rows(width, zeros, zeros + np.inf, (own, binaries, sign), (binary, weights[case], -sign))

@@ -1,6 +1,7 @@
 """Prices the rows that link steps, so that each step is a small problem under a master for the schedule."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from time import monotonic
 
@@ -21,27 +22,27 @@ from .master import Master, state_in
 from .operation import Operation
 from .partition import Partition
 
-_PRICINGS = 3
+_MOST_PRICINGS = 4
 _SMALLEST_GAP = 1e-6
 # Shares of the gap that was asked for.
-_FOR_CASES, _FOR_MASTER, _FOR_STEPS = 0.15, 0.02, (0.3, 0.1)
+_FOR_CASES, _FOR_LINKS, _FOR_MASTER, _FOR_STEPS = 0.15, 0.4, 0.02, (0.15, 0.05)
 _SHARE_FOR_A_STEP = 0.05
 
 
 class TimeDecomposition(Method):
     name = "time-decomposition"
 
-    def refusal(self, layout: Layout) -> str | None:
-        return None if layout.problem.step.max(initial=0) > 0 else "it has only one step"
-
     def solve(self, search: Search) -> None:
-        try:
-            _Decomposed(search).solve()
-        except OutOfTime:
-            return
+        bound_by_steps(search)
         # Prices cannot make up for links in full, so a gap may be left that only the whole model can close.
         if not search.is_done:
             Extensive().solve(search)
+
+
+def bound_by_steps(search: Search) -> None:
+    """Raises the bound, and offers a plan if it finds one."""
+    with suppress(OutOfTime):
+        _Decomposed(search).solve()
 
 
 def schedule_columns(layout: Layout) -> Mask:
@@ -58,65 +59,63 @@ class _Decomposed:
         self.model = with_bounded_terms(layout.extensive_form(), search.solver, search.request())
         originals = layout.columns.unfold(len(layout.structure.copy))[0]
         self.partition = Partition.of(self.model, schedule_columns(layout)[originals])
-        self.size = 0.0
-        self.operated: dict[bytes, Operation] = {}
+        self.allowance = 0.0  # the gap, as a cost
+        self.cheapest: Operation | None = None
 
     def solve(self) -> None:
-        if self.partition.steps and (master := self._price_links()):
-            self._plan(min(self.operated.values(), key=lambda operation: operation.relaxed.objective))
+        if not self.partition.steps:
+            return
+        master = self._price_links()
+        if self.cheapest and not self.search.is_done:
+            if (x := self.cheapest.plan()) is not None:
+                self.search.offer(x)
             self._solve_steps(master)
 
-    def _price_links(self) -> Master | None:
-        """Each schedule's operation gives the prices for the next. Returns the master with the best bound."""
-        search, duals, masters = self.search, np.zeros(len(self.model.row_lower)), list[Master]()
-        while len(masters) <= _PRICINGS and not search.is_done:
-            request = search.request(_FOR_MASTER * self.gap)
-            masters.append(Master(self.partition, duals, search.solver, request, masters[-1] if masters else None))
-            if len(masters) == 1 and masters[0].best_schedule(math.inf) is not None:
-                self.size = abs(masters[0].bound)
-            if (schedule := self._best_schedule(masters[-1])) is None:
+    def _price_links(self) -> Master:
+        """The master with the best bound. One schedule's prices flatter the others, so the prices are averaged."""
+        search, request = self.search, self.search.request(_FOR_MASTER * self.gap)
+        best = master = Master(self.partition, np.zeros(len(self.model.row_lower)), search.solver, request)
+        if master.best_schedule(math.inf) is not None:
+            self.allowance = self.gap * abs(master.bound)
+        duals: dict[bytes, Floats] = {}
+        while (schedule := self._best_schedule(master)) is not None:
+            best, key = max(best, master, key=lambda one: one.bound), schedule[self.partition.schedule].tobytes()
+            is_close = self.cheapest and self.cheapest.relaxed.objective - best.bound <= _FOR_LINKS * self.allowance
+            if is_close or key in duals or len(duals) == _MOST_PRICINGS:
                 break
-            cheapest = min((operation.relaxed.objective for operation in self.operated.values()), default=math.inf)
-            if cheapest - search.bound <= 2 * _FOR_CASES * self.gap * self.size or self._key(schedule) in self.operated:
+            operation = Operation(
+                self.model, self.partition.schedule, schedule, search.solver, search.request(self.gap)
+            )
+            if (relaxed := operation.relaxed).duals is None:
                 break
-            if (relaxed := self._operate(schedule).relaxed).duals is None:
-                break
-            duals, self.size = relaxed.duals, abs(relaxed.objective)
-        return max(masters, key=lambda master: master.bound) if self.operated else None
+            if self.cheapest is None or relaxed.objective < self.cheapest.relaxed.objective:
+                self.cheapest, self.allowance = operation, self.gap * abs(relaxed.objective)
+            duals[key] = relaxed.duals[: len(self.model.row_lower)]
+            master = Master(self.partition, np.mean(list(duals.values()), axis=0), search.solver, request, master)
+        return best
 
     def _best_schedule(self, master: Master) -> Floats | None:
-        schedule = master.best_schedule(_FOR_CASES * self.gap * self.size)
+        schedule = master.best_schedule(_FOR_CASES * self.allowance)
         self.search.raise_bound(master.bound)
-        return schedule
-
-    def _key(self, schedule: Floats) -> bytes:
-        return schedule[self.partition.schedule].tobytes()
-
-    def _operate(self, schedule: Floats) -> Operation:
-        request = self.search.request(self.gap)
-        operation = Operation(self.model, self.partition.schedule, schedule, self.search.solver, request)
-        self.operated[self._key(schedule)] = operation
-        return operation
-
-    def _plan(self, operation: Operation) -> None:
-        if not self.search.is_done and (x := operation.plan()) is not None:
-            self.search.offer(x)
+        return None if self.search.is_done else schedule
 
     def _solve_steps(self, master: Master) -> None:
         """Raises the cases of the best schedule from their linear programs towards their true costs."""
-        search, share = self.search, self.size / len(master.steps)
-        with open_executor(search.solver.__class__, search) as executor:
-            for accuracy in (part * self.gap for part in _FOR_STEPS):
-                while not search.is_done and (schedule := self._best_schedule(master)) is not None:
+        size = self.allowance / self.gap / len(master.steps)
+        with open_executor(type(self.search.solver), self.search) as executor:
+            for error in (share * self.gap for share in _FOR_STEPS):
+                while (schedule := self._best_schedule(master)) is not None:
                     chosen = [(cases, cases.holding(state_in(cases, schedule))) for cases in master.steps]
-                    rough = [(cases, case) for cases, case in chosen if case.error > accuracy]
-                    if not rough or search.is_done:
+                    rough = [
+                        (cases, cases.widened(case.box, error * size)) for cases, case in chosen if case.error > error
+                    ]
+                    if not rough:
                         break
                     # The offset gives every step the same size, which sets the scale of its relative gap.
-                    models = [replace(cases.model_of(case), offset=share - case.relaxed) for cases, case in rough]
-                    bounds = executor.run([Job(_least_cost, (model, accuracy)) for model in models])
-                    for (_, case), bound in zip(rough, bounds, strict=True):
-                        case.bound, case.error = max(case.bound, bound), accuracy
+                    models = [replace(cases.model_of(box), offset=size - cases.relaxed(box)) for cases, box in rough]
+                    bounds = executor.run([Job(_least_cost, (model, error)) for model in models])
+                    for (cases, box), bound in zip(rough, bounds, strict=True):
+                        cases.record(box, bound, error, error * size)
 
 
 def _least_cost(solver: Solver, request: Request, model: FlatModel, gap: float) -> float:

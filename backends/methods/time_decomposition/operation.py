@@ -5,10 +5,14 @@ from dataclasses import replace
 from ....dsl.arrays import Floats, Mask
 from ....dsl.compiled.flat import FlatModel
 from ...nonconvex.diving import Dive
+from ...nonconvex.parts import steps_of
 from ...nonconvex.propagation import propagate
 from ...nonconvex.recovery import recover
 from ...nonconvex.relaxation import linear_relaxation
 from ...solvers.protocol import Request, Solver
+from .windows import rounded_by_windows
+
+_FOR_WINDOWS = 0.2
 
 
 class Operation:
@@ -16,12 +20,21 @@ class Operation:
         self._solver, self._request = solver, request
         self._model = model.fixing(schedule, x[schedule])
         narrowed = propagate(self._model) if model.curves else self._model
-        self._dive = Dive(linear_relaxation(narrowed), solver, request)
+        self._linear = linear_relaxation(narrowed)
+        self._dive = Dive(self._linear, solver, request)
         self.relaxed = self._dive.root
 
     def plan(self) -> Floats | None:
-        x = self._dive.whole_point()
+        x = self._whole_point()
         if x is None or not self._model.curves:
             return x
-        found = recover(self._model, x[: len(self._model.lower)], self._solver, replace(self._request, progress=None))
+        found = recover(self._model, x[: len(self._model.lower)], self._solver, self._request)
         return found.x if found.is_exact else None
+
+    def _whole_point(self) -> Floats | None:
+        """Windows lose less than a dive does, but cannot round what has no time, and may reach a dead end."""
+        if (x := self._dive.whole_point(among=steps_of(self._linear) < 0)) is None:
+            return None
+        asked = replace(self._request, gap=_FOR_WINDOWS * self._request.gap, trusts_start=True)
+        x = rounded_by_windows(self._linear, x, self._solver, asked)
+        return self._dive.whole_point() if x is None else x

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....dsl.arrays import Floats, Ints, Mask
 from ....dsl.compiled.flat import FlatModel
-from ...nonconvex.parts import entry_rows, groups, steps_of
+from ...nonconvex.parts import entry_rows, excerpt, groups, steps_of
 
 _MASTER, _LINK = -1, -2
 
@@ -54,7 +54,7 @@ class Partition:
         limits = np.where(duals[links] > 0, model.row_lower[links], model.row_upper[links])
         prices, limits = np.where(np.isfinite(limits), duals[links], 0), np.where(np.isfinite(limits), limits, 0)
         cost = model.cost - model.matrix[links].T @ prices
-        master = _excerpt(model, self.master_columns, self.master_rows)
+        master = excerpt(model, self.master_columns, self.master_rows)
         master = replace(
             master, cost=cost[self.master_columns], offset=model.offset + float(prices @ limits), curves=()
         )
@@ -64,23 +64,5 @@ class Partition:
 
 def _step(model: FlatModel, own: Ints, rows: Ints, schedule: Mask) -> Step:
     columns = np.union1d(own, model.matrix[rows].indices).astype(np.int64)
-    part, is_state = _excerpt(model, columns, rows), (schedule & (model.lower < model.upper))[columns]
+    part, is_state = excerpt(model, columns, rows), (schedule & (model.lower < model.upper))[columns]
     return Step(replace(part, integer=part.integer | is_state), columns, np.flatnonzero(is_state))
-
-
-def _excerpt(model: FlatModel, columns: Ints, rows: Ints) -> FlatModel:
-    """A curve that reaches beyond these columns is left out, which only relaxes the model."""
-    position = np.full(len(model.lower), -1)
-    position[columns] = np.arange(len(columns))
-    curves = [curve.renumber(position) for curve in model.curves]
-    curves = [curve.select((curve.argument >= 0) & (curve.other >= 0)) for curve in curves]
-    return FlatModel(
-        model.matrix[rows][:, columns],
-        model.row_lower[rows],
-        model.row_upper[rows],
-        model.lower[columns],
-        model.upper[columns],
-        model.cost[columns],
-        model.integer[columns],
-        curves=tuple(curve for curve in curves if len(curve.result)),
-    )
