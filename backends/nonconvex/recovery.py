@@ -12,6 +12,7 @@ from ..tangents import missing_tangents, with_first_tangents
 from ..verification import TOLERANCE, excess, satisfies, snapped
 from ..warm_start import open_warm
 from .disjunction import sparse_rows
+from .linearisation import linearised
 from .parts import assemble, split
 from .terms import Terms
 
@@ -47,22 +48,6 @@ def recover(model: FlatModel, start: Floats, solver: Solver, request: Request) -
     x = snapped(model, assemble(parts, [part.x for part in found]))
     is_exact = all(part.is_exact for part in found) and satisfies(model, x, TOLERANCE / 2)
     return Recovered(x, is_exact, assemble(parts, [part.prices for part in found]))
-
-
-def linearised(model: FlatModel, terms: Terms, x: Floats) -> FlatModel:
-    """With a row for each term's tangent at `x`, and last a column each for lying above and below it."""
-    width, count, rows = len(model.lower), len(terms), np.arange(len(terms))
-    slope, across, intercept = terms.tangent(x[terms.argument], x[terms.other])
-    scale = 1 / np.sqrt(np.maximum(np.maximum(np.abs(slope), np.abs(across)), 1))
-    size = terms.size(model.lower, model.upper)
-    entries = [
-        (rows, terms.result, scale),
-        (rows, terms.argument, -slope * scale),
-        (rows, terms.other, -across * scale),
-    ]
-    entries += [(rows, width + rows, -size * scale), (rows, width + count + rows, size * scale)]
-    wide = model.with_columns(*np.zeros((3, 2 * count)))
-    return wide.with_rows(sparse_rows(width + 2 * count, intercept * scale, intercept * scale, *entries))
 
 
 class _Descent:

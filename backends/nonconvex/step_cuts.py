@@ -16,10 +16,9 @@ from ...dsl.compiled.problem import Rows
 from ..solvers.protocol import Answer, Request, Solver
 from ..tangents import with_first_tangents
 from .disjunction import sparse_rows
+from .linearisation import around
 from .neighbourhoods import Neighbourhoods
 from .parts import restrict
-from .recovery import linearised
-from .terms import Terms
 
 SolveStep = Callable[[FlatModel, Request], Answer]
 _FEWEST_STEPS = 4
@@ -63,16 +62,8 @@ def priced_step(near: Neighbourhoods, group: int, prices: Floats, x: Floats, siz
 
 
 def _duals(model: FlatModel, x: Floats, solver: Solver, request: Request) -> Floats | None:
-    terms = Terms.of(model.curves)
-    inputs, lower, upper = terms.inputs, model.lower.copy(), model.upper.copy()
-    room = 0.01 * (upper - lower)[inputs]
-    lower[inputs], upper[inputs] = (
-        np.maximum(lower[inputs], x[inputs] - room),
-        np.minimum(upper[inputs], x[inputs] + room),
-    )
-    local = replace(with_first_tangents(model, 25), lower=lower, upper=upper).fixing(model.integer, x[model.integer])
-    answer = solver.solve(linearised(local, terms.select(~terms.is_convex), x), Request(request.deadline))
-    return answer.duals
+    local = with_first_tangents(around(model.fixing(model.integer, x[model.integer]), x), 25)
+    return solver.solve(local, Request(request.deadline)).duals
 
 
 def _cut(step: FlatModel, columns: Ints, width: int, solve_step: SolveStep, request: Request) -> Rows | None:
