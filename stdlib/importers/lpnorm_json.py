@@ -90,9 +90,12 @@ def read_entry(text: str, file: str) -> Entry:
         values = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
         place = DataPlace(file, error.lineno)
-        raise InputError(f"this is not JSON: {error.msg.lower()}", "give an LPNORM file", data=place) from None
+        raise InputError(
+            f"this is not JSON: {error.msg.lower()}", "correct it, or give an LPNORM file", data=place
+        ) from None
     except RecursionError:
         values = None
-    if not isinstance(values, dict) or not values.get("buses"):
-        raise InputError("it has no list of buses", "give an LPNORM file", data=DataPlace(file))
+    for key in ("buses", "lines", "loads", "generators"):
+        if not isinstance(values, dict) or values.get(key) is None:
+            raise InputError(f"it has no list of {key}", "give an LPNORM file", data=DataPlace(file))
     return Entry(values, "", DataPlace(file))
