@@ -10,13 +10,13 @@ demand swings between 70 and 115 % of its own, and a store at each exit can give
 import argparse
 import math
 import time
-from pathlib import Path
+
+from measuring import DATA, need, table
 
 import msched
 from msched.backends.run import run
 from msched.backends.search import Settings
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "gaslib"
 FILES = {
     "11": ["GasLib-11/GasLib-11.net", "GasLib-11/GasLib-11.scn"],
     "40": ["GasLib-40/GasLib-40.net", "GasLib-40/GasLib-40.scn"],
@@ -37,7 +37,7 @@ set ControlValve { ratio_min = 1 / 1.6009; ratio_max = 1 / 1.0895; min_up = 2 h;
 
 
 def study(network: str, scale: float) -> str:
-    files = ", ".join(f'"{(DATA / file).as_posix()}"' for file in FILES[network])
+    files = ", ".join(f'"{(DATA / "gaslib" / file).as_posix()}"' for file in FILES[network])
     text = f"import gaslib {files}\nhorizon {{ start = 2027-03-01; length = 24 h; step = 1 h }}\n"
     for node, rate in ((node, 0.3 * scale * demand) for node, demand in _demands(text).items() if demand > 0):
         text += f"""GasStore "{node}" {{
@@ -55,15 +55,13 @@ def _demands(text: str) -> dict[str, float]:
     return dict(zip(demand["GasNode"].values.tolist(), demand.values.ravel().tolist(), strict=True))
 
 
-def measure(program: msched.Program, solver: str, seconds: float) -> str:
+def measure(program: msched.Program, solver: str, seconds: float) -> list[str]:
     """Up to the verdict: `Program.solve` would go on to look for the conflict in an infeasible study."""
     began, worked = time.monotonic(), time.process_time()
     done = run(program._layout, solver, "extensive", Settings(gap=0.01, deadline=began + seconds))
     values = ((done.search.objective, ",.0f"), (done.search.bound, ",.0f"), (done.search.gap, ".2%"))
     figures = [format(value, style) if math.isfinite(value) else "" for value, style in values]
-    return " | ".join(
-        [done.verdict, *figures, f"{time.monotonic() - began:.1f}", f"{time.process_time() - worked:.1f}"]
-    )
+    return [done.verdict, *figures, f"{time.monotonic() - began:.1f}", f"{time.process_time() - worked:.1f}"]
 
 
 def main() -> None:
@@ -73,15 +71,13 @@ def main() -> None:
     parser.add_argument("--solvers", nargs="+", default=["highs", "scip"])
     parser.add_argument("--time-limit", type=float, default=60)
     options = parser.parse_args()
-    print("| Network | Demand | Solver | Status | Cost | Bound | Gap | Seconds | CPU seconds |\n" + "|---" * 9 + "|")
+    need(DATA / "gaslib")
+    row = table("Network", "Demand", "Solver", "Status", "Cost", "Bound", "Gap", "Seconds", "CPU seconds")
     for network in options.networks:
         for scale in options.scales:
             program = msched.compile_text(study(network, scale))
             for solver in options.solvers:
-                print(
-                    f"| GasLib-{network} | {scale:g} | {solver} | {measure(program, solver, options.time_limit)} |",
-                    flush=True,
-                )
+                row(f"GasLib-{network}", f"{scale:g}", solver, *measure(program, solver, options.time_limit))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """A study of the size of the large case of Wang and others (2018): 118 buses and Belgium's gas network, for four days.
 
-    python benchmarks/gas_wind_118.py [--samples 200] [--gap 0.01] [--time-limit 1800]
+    python benchmarks/gas_wind_118.py [--samples 200] [--gap 0.01] [--time-limit 1800] [--methods auto extensive]
 
 The seven line outages, their crews and the buses of the 15 wind farms are the paper's. Loads, wind, prices, the
 commitment data and the links between the networks are ours, since the paper does not print its own.
@@ -8,14 +8,13 @@ commitment data and the links between the networks are ours, since the paper doe
 
 import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import DATA, need, table
 
 import msched
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 STEPS, HOURS = 48, 2
 WIND_BUSES = (2, 3, 5, 13, 14, 16, 44, 50, 52, 53, 82, 83, 84, 85, 86)
 LINES_OUT = (65, 105, 106, 107, 108, 116, 119)
@@ -66,11 +65,11 @@ def wind(samples: int) -> pd.DataFrame:
     random, steps, farms = np.random.default_rng(1), np.arange(STEPS)[:, None], len(WIND_BUSES)
     forecast = 60 * (0.55 + 0.25 * np.sin(steps / 5 + np.arange(farms) / 8))
     errors = 0.04 * random.normal(size=(samples, 1, 1)) + 0.07 * random.normal(size=(samples, STEPS, farms))
-    table = pd.DataFrame(
+    frame = pd.DataFrame(
         np.clip(forecast * (1 + errors), 0, 60).reshape(-1, farms), columns=[f"farm{n}" for n in WIND_BUSES]
     )
     times = pd.date_range("2027-04-21", periods=STEPS, freq=f"{HOURS}h")
-    return table.assign(scenario=np.repeat([f"s{n}" for n in range(samples)], STEPS), time=np.tile(times, samples))
+    return frame.assign(scenario=np.repeat([f"s{n}" for n in range(samples)], STEPS), time=np.tile(times, samples))
 
 
 def main() -> None:
@@ -78,11 +77,17 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--time-limit", type=float, default=1800)
+    parser.add_argument("--methods", nargs="+", default=["auto"])
     options = parser.parse_args()
+    need(DATA / "pglib-opf", DATA / "gas-grid")
     program = msched.compile_text(study(), {"wind.csv": wind(options.samples)})
-    result = program.solve(solver="highs", gap=options.gap, time_limit=options.time_limit)
-    print(result, f"bound {result.bound}, {result.seconds:.0f} s ({time.process_time():.0f} s of CPU)")
-    print({key: result.summary().get(key) for key in ("costs", "chance", "residual")})
+    row = table("Method", "Status", "Cost", "Bound", "Gap", "Residual", "Seconds", "CPU seconds")
+    for method in options.methods:
+        began = time.process_time()
+        answer = program.solve(solver="highs", method=method, gap=options.gap, time_limit=options.time_limit).summary()
+        styles = {"objective": ",.0f", "bound": ",.0f", "gap": ".2%", "residual": ".0e", "seconds": ".0f"}
+        figures = [answer.get(key) and format(answer[key], style) for key, style in styles.items()]
+        row(answer["method"], answer["status"], *figures, f"{time.process_time() - began:.0f}")
 
 
 if __name__ == "__main__":
