@@ -167,7 +167,7 @@ def test_a_check_shows_values_at_the_instance_and_a_warning_does_not_stop_the_st
         ("let y = exp(x)", "plain number"),
         ("let y = x^x", "exponent"),
         ("let y = prev(1 MW)", "does not vary"),
-        ("let y = window(x)", "window(x, duration)"),
+        ("let y = window(x)", "window(x, duration, [wait])"),
         ("let y = summ(x over time)", "did you mean sum?"),
         ("let y = sum(x)", "something to run over"),
         ("let y = sum(x over period)", "over time"),
