@@ -1,21 +1,21 @@
-"""Evaluates terms over frames: the loops, the members and the data behind every statement."""
+"""Evaluates terms over frames: the members and the data behind every statement."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, matches, ranges
+from ..arrays import Floats, Ints
 from ..checking import model as m
 from ..compiled.source_map import Axis, Origin
-from ..data.dataset import Dataset, check_size
+from ..data.dataset import Dataset
 from ..data.values import Instance, Outcomes
 from ..faults import AlreadyReported, InputError, Span, listing
 from ..grain import Grain
 from ..syntax import nodes as n
+from . import loops
 from .affine import Affine, data
 from .frames import Frame, KeyIndex
 from .functions import apply_function
@@ -89,7 +89,7 @@ class Evaluator:
             case m.Read():
                 return self.at_keys(self.member(operation.member), operation.member.scope, term.parts, frame)
             case m.Cell():
-                return self._cell(operation).take(self.fixed(term.parts[0], frame).astype(np.int64))
+                return self.cell(operation).take(self.fixed(term.parts[0], frame).astype(np.int64))
             case m.IsA():
                 return self.constant(
                     np.isin(self.fixed(term.parts[0], frame), self.dataset.numbers_of(operation.component))
@@ -143,27 +143,14 @@ class Evaluator:
             repair = (
                 f"give {' or '.join(absent[:4])}, or guard the statement with if given(...)"
                 if absent
-                else "look for a division by zero"
+                else "look for a division by zero, or a min, max or mean of nothing"
             )
             raise self.fault(frame, int(missing.argmax()), term, problem, repair)
         return value
 
     def frame(self, scope: m.Scope) -> Frame:
         if scope not in self.frames:
-            if scope.parent is None:
-                clauses = [m.Clause(scope.component.loop, component=scope.component)] if scope.component.name else []
-                self.frames[scope] = self.expand(Frame(), clauses)[0]
-            elif (
-                scope.parent.parent
-                and scope.clause
-                and scope.parent.clause
-                and _join(scope.parent.clause, scope.clause)
-            ):
-                self.frames[scope] = self.expand(self.frame(scope.parent.parent), [scope.parent.clause, scope.clause])[
-                    0
-                ]
-            else:
-                self.frames[scope] = self.expand(self.frame(scope.parent), [scope.clause] if scope.clause else [])[0]
+            self.frames[scope] = loops.frame_of(self, scope)
         return self.frames[scope]
 
     def frame_for(self, scope: m.Scope, term: m.Term) -> Frame:
@@ -173,52 +160,7 @@ class Evaluator:
 
     def expand(self, frame: Frame, clauses: Sequence[m.Clause]) -> tuple[Frame, Ints]:
         """The frame within the clauses, and for each of its points the outer point that it came from."""
-        outer = np.arange(frame.size)
-        for clause, following in zip(clauses, [*clauses[1:], None], strict=False):
-            if clause.loop is None:
-                condition = self.certain(clause.parts[0], frame)
-                if known := has_history(self.horizon, frame.size, clause.parts[0].lag):
-                    condition = condition.where(known)
-                condition = self.require_given(frame.apply_mask(condition), clause.parts[0], frame)
-                points = np.flatnonzero(condition.constant.any(axis=(1, 2)))
-                frame = (frame.masked(condition) if not condition.constant[points].all() else frame).take(points)
-            else:
-                points, values, axis = self._loop(frame, clause, _join(clause, following) if following else None)
-                frame = frame.take(points).binding(clause.loop, values, axis)
-            outer = outer[points]
-        return frame, outer
-
-    def _loop(
-        self, frame: Frame, clause: m.Clause, join: tuple[m.Term, m.Term] | None
-    ) -> tuple[Ints, np.ndarray, Axis]:
-        assert clause.loop is not None
-        if clause.component:
-            numbers = self.dataset.numbers_of(clause.component)
-            axis = self.axis_of(clause.component, numbers)
-            inner, outer = np.zeros(len(numbers)), np.zeros(frame.size)
-            if join:
-                alone = Frame().take(0 * numbers).binding(clause.loop, numbers, axis)
-                inner, outer = self.fixed(join[0], alone), self.fixed(join[1], frame)
-            distinct, keys = np.unique(np.r_[outer, inner], return_inverse=True)
-            check_size(4 * np.bincount(keys[frame.size :], minlength=len(distinct))[keys[: frame.size]].sum())
-            points, chosen = matches(keys[: frame.size], keys[frame.size :], len(distinct))
-            return points, numbers[chosen], replace(axis, index=numbers[chosen])
-        if len(clause.parts) == 2:
-            first, last = (
-                self.require_given(self.certain(end, frame), end, frame).constant[:, 0, 0] for end in clause.parts
-            )
-            first, counts = np.ceil(first - 1e-9), np.maximum(np.floor(last + 1e-9) - np.ceil(first - 1e-9) + 1, 0)
-            check_size(4 * counts.sum())
-            points, values = ranges(first.astype(np.int64), counts.astype(np.int64))
-            distinct, index = np.unique(values, return_inverse=True)
-            return points, values, Axis(clause.loop.name, distinct.astype(str).astype(object), index)
-        member, (points, rows) = clause.parts[0].members()[0], ranges(*self.rows_of(clause.parts[0], frame))
-        field = member.type.fields[0]
-        if member.type.shape != "rows" and field.type.component:
-            numbers = self._cell(m.Cell(member, field.name)).constant[rows, 0, 0].astype(np.int64)
-            return points, rows, self.axis_of(field.type.component, numbers)
-        positions = self._cell(m.Cell(member, "row")).constant[:, 0, 0].astype(np.int64)
-        return points, rows, Axis(member.name, positions.astype(str).astype(object), rows)
+        return loops.expand(self, frame, clauses)
 
     def rows_of(self, table: m.Term, frame: Frame) -> tuple[Ints, Ints]:
         """Where each point's rows of a table parameter begin, and how many there are."""
@@ -241,7 +183,7 @@ class Evaluator:
     def _spans(self) -> list[Span | None]:
         return [instance.span for instance in self.dataset.instances]
 
-    def _cell(self, cell: m.Cell) -> Affine:
+    def cell(self, cell: m.Cell) -> Affine:
         if cell not in self._cells:
             grain = max(
                 [cell.member.grain, *(field.grain for field in cell.member.type.fields if field.name == cell.field)]
@@ -339,14 +281,4 @@ class Evaluator:
         least, greatest = (self.constant(bound).unflatten(value.grain) for bound in self.builder.range_of(value))
         return least, greatest
 
-
-def _join(loop: m.Clause, test: m.Clause) -> tuple[m.Term, m.Term] | None:
-    """If the test equates something of the loop's instance with something outside it: the two, to match on."""
-    if loop.component is None or test.loop is not None:
-        return None
-    condition = test.parts[0].parts[0] if test.parts[0].operation == m.Apply("all") else test.parts[0]
-    if condition.operation == m.Apply("==") and condition.parts[0].type.kind is m.Kind.INSTANCE and not condition.grain:
-        for inner, outer in (condition.parts, condition.parts[::-1]):
-            if inner.free == {loop.loop} and loop.loop not in outer.free:
-                return inner, outer
-    return None
+    _cell = cell
