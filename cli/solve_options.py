@@ -16,6 +16,7 @@ _METHODS = (
     "scenario-decomposition",
     "scenario-addition",
     "branch-and-price",
+    "time-decomposition",
     "bilevel-benders",
     "polyhedral-relaxation",
     "cone-relaxation",
