@@ -10,6 +10,7 @@ from .solvers.protocol import Solver
 
 # Nonzeros of the extensive form below which splitting it costs more than it saves.
 _SMALL, _SMALL_WITH_INTEGERS = 30_000, 5_000
+_LARGE_WITH_CURVES = 100_000
 
 
 def choose_solver(name: str, layout: Layout) -> Solver:
@@ -37,6 +38,8 @@ def _automatic(layout: Layout) -> tuple[str, str]:
     structure = layout.structure
     subproblems = int(structure.copies[structure.first_block :].sum())
     if subproblems < 2:
+        if _is_large_and_curved(layout):
+            return "time-decomposition", "the steps are large, nonconvex, and linked by few rows"
         return "extensive", "the operation is one block"
     has_integers = integer_operation(layout) is not None
     name = "integer-l-shaped" if has_integers else "benders"
@@ -47,6 +50,14 @@ def _automatic(layout: Layout) -> tuple[str, str]:
     if layout.entry_count < (_SMALL_WITH_INTEGERS if has_integers else _SMALL):
         return "extensive", "the model is small enough to solve whole"
     return name, f"the operation splits into {subproblems:,} {'integer' if has_integers else 'linear'} subproblems"
+
+
+def _is_large_and_curved(layout: Layout) -> bool:
+    if layout.entry_count < _LARGE_WITH_CURVES or all(curve.is_convex for curve in layout.problem.curves):
+        return False
+    from .methods.time_decomposition.method import schedule_columns
+
+    return bool(schedule_columns(layout).any())
 
 
 def _asks_only_feasibility(layout: Layout) -> bool:

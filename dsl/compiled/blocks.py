@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +12,8 @@ from ..arrays import Floats, Ints, ranges
 from .flat import FlatModel
 from .layout import Layout
 from .problem import ByScenario, Domain
+
+_GATHERED_ENTRIES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +58,23 @@ class Block:
         return model if links is None else model.fixing(self.link_columns, links)
 
 
-def blocks_of(layout: Layout) -> Iterator[Block]:
+def blocks_of(layout: Layout, gathered: bool = False) -> Iterator[Block]:
+    """If `gathered`, a block may stand for a run of small parts from `part` on, with their columns end to end."""
     problem, structure = layout.problem, layout.structure
     starts, lengths = problem.pattern.indptr[:-1].astype(np.int64), np.diff(problem.pattern.indptr).astype(np.int64)
     position, least, greatest = np.full(problem.column_count, -1), problem.lower.least(), problem.upper.greatest()
-    for part in structure.blocks:
-        own, rows = layout.columns.members(part), layout.rows.members(part)
+    firsts = _first_parts(layout) if gathered else structure.blocks
+    for part, end in pairwise([*firsts, structure.blocks.stop]):
+        own = np.concatenate([layout.columns.members(each) for each in range(part, end)])
+        rows = np.sort(np.concatenate([layout.rows.members(each) for each in range(part, end)]))
         examples = structure.examples[(copies := structure.first_copy[part] + np.arange(structure.copies[part]))]
         entries = ranges(starts[rows], lengths[rows])[1]
-        curves = [curve.select(structure.column_part[curve.result] == part) for curve in problem.curves]
+        owners = (structure.column_part[curve.result] for curve in problem.curves)
+        curves = [c.select((part <= at) & (at < end)) for c, at in zip(problem.curves, owners, strict=True)]
         held = np.concatenate(
             [problem.entry_columns[entries], *(c.argument for c in curves), *(c.other for c in curves)]
         )
-        links = np.unique(held[structure.column_part[held] != part])
+        links = np.unique(held[structure.column_part[held] < structure.first_block])
         position[np.r_[own, links]] = np.arange(len(own) + len(links))
         entries = entries[np.lexsort((position[problem.entry_columns[entries]], problem.entry_rows[entries]))]
 
@@ -95,3 +102,24 @@ def blocks_of(layout: Layout) -> Iterator[Block]:
         )
         placed = layout.columns.position(links[None, :], examples[:, None])
         yield Block(part, template, placed, structure.weights[copies], lower, upper, cost, row_lower, row_upper, values)
+
+
+def _first_parts(layout: Layout) -> list[int]:
+    """Starting a solver costs more than a small linear part. Parts with the same links lose little by sharing a cut."""
+    problem, structure = layout.problem, layout.structure
+    count, entry_part = len(structure.copy), structure.row_part[problem.entry_rows]
+    sizes = np.bincount(entry_part, minlength=count)
+    is_linear = np.bincount(structure.column_part, problem.domain == Domain.INTEGER, count) == 0
+    can_share = (is_linear & (structure.copies == 1)).tolist()
+    is_link = structure.column_part[problem.entry_columns] < structure.first_block
+    pairs = np.unique(entry_part[is_link].astype(np.int64) * problem.column_count + problem.entry_columns[is_link])
+    parts, columns = np.divmod(pairs, problem.column_count)
+    links = np.split(columns, np.searchsorted(parts, np.arange(1, count)))
+    firsts, held = list[int](), 0
+    for part in structure.blocks:
+        held += sizes[part]
+        joins = firsts and can_share[part] and can_share[part - 1] and np.array_equal(links[part], links[part - 1])
+        if not joins or held > _GATHERED_ENTRIES:
+            firsts.append(part)
+            held = sizes[part]
+    return firsts

@@ -53,7 +53,7 @@ def link_refusal(layout: Layout) -> str | None:
 def decompose(search: Search, explore: Callable[[Tree], None]) -> None:
     """Calls `explore` with a tree whose root has its cuts."""
     layout = search.layout
-    plan, blocks = layout.flat_model(layout.structure.first_block), list(blocks_of(layout))
+    plan, blocks = layout.flat_model(layout.structure.first_block), list(blocks_of(layout, gathered=True))
     choices = Choices(plan)
     try:
         with open_executor(partial(Subproblems, blocks, search.solver, search.settings.gap), search) as executor:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import msched
+from msched.dsl.compiled.blocks import blocks_of
 from support import HEAD, horizon, solve, without_mends
 
 TANK = """
@@ -124,6 +125,23 @@ def test_the_methods_for_designs_take_a_maintenance_study_with_costs(method):
 def test_blocks_beyond_those_kept_warm_give_the_same_optimum(monkeypatch):
     monkeypatch.setattr("msched.backends.methods.decomposition.subproblems._MOST_SESSIONS", 2)
     assert assert_agrees(*random_study(2), "benders").status == "optimal"
+
+
+def test_small_blocks_with_the_same_links_are_solved_together():
+    text = (
+        HEAD
+        + horizon(12, more="period = 4 h")
+        + """
+    Bus town { load = [50, 90, 70, 40, 95, 30, 80, 60, 45, 55, 99, 20] MW; shed_cost = 500 USD/MWh }
+    Generator a { bus = town; p_max = 80 MW; marginal_cost = 10 USD/MWh; quadratic_cost = 0.1 USD/MW^2/h }
+    Generator b { bus = town; p_max = 70 MW; marginal_cost = 40 USD/MWh }
+    Task ta { asset = a; duration = 4 h }
+    Task tb { asset = b; duration = 4 h }
+    """
+    )
+    layout = msched.compile_text(text)._layout
+    assert [len(list(blocks_of(layout, gathered))) for gathered in (False, True)] == [12, 3]
+    assert assert_agrees(text, None, "benders").status == "optimal"
 
 
 def test_an_unbounded_block_is_reported():
