@@ -85,10 +85,12 @@ class _FixedOperation:
             upper,
             np.where(is_link, 0, cost),
             np.zeros_like(is_link),
-            curves=tuple(curve for curve in curves if curve.is_convex),
+            curves=tuple(curve for curve in curves if len(curve.result)),
         )
         fixed = is_link | (problem.domain[columns] == Domain.INTEGER)
-        # A curve that is not convex has no price of its own, so it is held where it is.
-        for curve in (curve for curve in curves if not curve.is_convex):
-            fixed[np.r_[curve.result, curve.argument, curve.other]] = True
-        return model.fixing(fixed, self._x[positions[fixed]])
+        model = model.fixing(fixed, self._x[positions[fixed]])
+        if all(curve.is_convex for curve in model.curves):
+            return model
+        from .nonconvex.linearisation import around
+
+        return around(model, self._x[positions])
