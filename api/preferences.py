@@ -16,6 +16,7 @@ from ..dsl.compiled.blocks import blocks_of
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
 from ..dsl.faults import FaultLog, counted
+from ..dsl.lowering.affine import Terms
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
 from .displayed import displayed, statements
@@ -63,7 +64,7 @@ def likings(solution: Solution) -> Floats:
 
 def _liking(lowered: Lowered, log: FaultLog) -> Floats | None:
     """What one unit of each column adds, as (columns, scenarios or 1)."""
-    evaluator, count, parts = lowered.evaluator, lowered.problem.column_count, []
+    evaluator, count, parts = lowered.evaluator, lowered.problem.column_count, list[Terms]()
     for rule, frame in statements(evaluator, "prefer"):
         with evaluator.statement(rule.full_name, rule.span), np.errstate(all="ignore"):
             terms = evaluator.value(rule.settings["most"], frame).terms

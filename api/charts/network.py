@@ -81,11 +81,16 @@ def _draw_links(canvas: Canvas, points: Floats, links: Sequence[Link]) -> list[F
         aside = (end - start)[::-1] * [1, -1] / length * min(_BEND, length / 3) * ((turn + 1) // 2) * (-1) ** turn
         bend = (start + end) / 2 + aside
         path = "M{:.1f} {:.1f}Q{:.1f} {:.1f} {:.1f} {:.1f}".format(*start, *bend, *end)
-        look = {"stroke": style.colour, "stroke_width": style.width, "stroke_dasharray": style.dashes}
-        canvas.add("path", link.tip, d=path, fill="none", **look)
+        _draw_stroke(canvas, path, style, link.tip)
         middles.append(bend - aside / 2)
         seen[pair] += 1
     return middles
+
+
+def _draw_stroke(canvas: Canvas, path: str, style: Style, tip: str = "") -> None:
+    canvas.add(
+        "path", tip, d=path, fill="none", stroke=style.colour, stroke_width=style.width, stroke_dasharray=style.dashes
+    )
 
 
 def _draw_symbol(canvas: Canvas, x: float, y: float, style: Style, tip: str = "", size: float = 1.0) -> None:
@@ -120,8 +125,7 @@ def _legend(canvas: Canvas, styles: Sequence[Style], top: float) -> float:
         if style.shape:
             _draw_symbol(canvas, x + 14, y, style)
         else:
-            look = {"stroke": style.colour, "stroke_width": style.width, "stroke_dasharray": style.dashes}
-            canvas.add("path", d=f"M{x:.0f} {y:g}h22", **look)
+            _draw_stroke(canvas, f"M{x:.0f} {y:g}h22", style)
         canvas.text(x + 28, y, style.label, colour=INK, room=260)
         x += width + 8
     return y + _LEGEND_ROW / 2

@@ -10,7 +10,7 @@ _MOST_NODES_TO_REFINE, _ROUNDS, _LANDMARKS = 1000, 150, 50
 
 def place_nodes(given: Floats, links: Ints) -> Floats:
     """`given` is (nodes, 2), with NaN where a node has no place; `links` is (links, 2)."""
-    known = np.isfinite(given).all(axis=1)
+    known = np.asarray(np.isfinite(given).all(axis=1))
     if known.sum() < max(2, len(given) / 2) or not np.ptp(given[known], axis=0).any():
         return _by_distances(len(given), links)
     places, reach = given.copy(), 0.04 * np.ptp(given[known], axis=0).max()
@@ -31,7 +31,7 @@ def _by_distances(count: int, links: Ints) -> Floats:
     from scipy.sparse.csgraph import shortest_path
 
     if count < 3:
-        return np.c_[np.arange(count), np.zeros(count)].astype(float)
+        return np.column_stack([np.arange(count), np.zeros(count)])
     graph = coo_array((np.ones(len(links)), tuple(links.T.astype(np.int32))), (count, count)).tocsr()
     sources = np.arange(count) if count <= _MOST_NODES_TO_REFINE else np.linspace(0, count - 1, _LANDMARKS).astype(int)
     hops = shortest_path(graph, directed=False, unweighted=True, indices=sources)

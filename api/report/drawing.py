@@ -105,7 +105,7 @@ def network_sections(solution: Solution) -> list[Section]:
     plan = Panel("", network.chart("The network", FULL_WIDTH))
     sections = [Section("The network", "Rest the pointer on a part to see its name.", [plan])]
     labels, outputs, panels = scenario_labels(solution), scenario_outputs(solution), []
-    broken = sum((link.values.get("broken", 0.0) for link in network.links), np.zeros(len(labels)))
+    broken = sum((link.values.get("broken", np.zeros(1)) for link in network.links), np.zeros(len(labels)))
     if not any({"broken", "closed"} & link.values.keys() for link in network.links):
         return sections
     for scenario in map(int, np.lexsort((-broken, likings(solution).round(4)))[:_HARDEST_SHOWN]):

@@ -32,7 +32,7 @@ class Display(Rule):
 
 
 def check_display(context: Context, node: n.Section) -> Display:
-    name, settings = node.name.text, {}
+    name, settings = node.name.text, dict[str, Term]()
     types, needed = DISPLAYS[name]
     if not context.scope.component.name:
         raise InputError(f"{name} belongs in a component", "move it into one", node.name.span)

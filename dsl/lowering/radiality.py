@@ -41,7 +41,7 @@ def _at_nodes(paths: list[_Path]) -> dict[int, list[_Path]]:
 
 def _reduced(paths: list[_Path]) -> tuple[list[_Path], list[_Path]]:
     """The paths between nodes at which three or more meet, and those that end where they start."""
-    at, rings = _at_nodes(paths), []
+    at, rings = _at_nodes(paths), list[_Path]()
     waiting = list(at)
     while waiting:
         if not 0 < len(met := at[node := waiting.pop()]) < 3:

@@ -44,12 +44,12 @@ def lies_beyond(call: Application) -> Affine:
     """Whether links lead from a link's second end to the instance, without passing its first."""
     evaluator, size = call.evaluator, len(call.evaluator.dataset.instances)
     node, start, end = (evaluator.fixed(part, call.frame) for part in call.term.parts)
-    one, other = (evaluator.member(part.members()[0]).constant[:, 0, 0] for part in call.term.parts[1:])
-    one, other = (ends[~np.isnan(one + other)].astype(np.int64) for ends in (one, other))
+    firsts, seconds = (evaluator.member(part.members()[0]).constant[:, 0, 0] for part in call.term.parts[1:])
+    one, other = (ends[~np.isnan(firsts + seconds)].astype(np.int64) for ends in (firsts, seconds))
     found, known = np.zeros(call.frame.size, dtype=bool), np.flatnonzero(~np.isnan(node + start + end))
     known = known[np.argsort(start[known], kind="stable")]
-    barriers, firsts = np.unique(start[known], return_index=True)
-    for barrier, points in zip(barriers, np.split(known, firsts[1:]), strict=False):
+    barriers, breaks = np.unique(start[known], return_index=True)
+    for barrier, points in zip(barriers, np.split(known, breaks[1:]), strict=False):
         kept = (one != barrier) & (other != barrier)
         piece = connected(size, one[kept], other[kept])
         found[points] = piece[node[points].astype(np.int64)] == piece[end[points].astype(np.int64)]

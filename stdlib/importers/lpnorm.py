@@ -106,7 +106,7 @@ class _Case:
 
     def _load(self, load: Entry) -> Imported:
         values = {"p": _powers(load.by_phase("max_real_phase")), "q": _powers(load.by_phase("max_reactive_phase"))}
-        where = {"bus": self._bus_of(load, "node_id"), "critical": load.flag("is_critical")}
+        where: dict[str, Value] = {"bus": self._bus_of(load, "node_id"), "critical": load.flag("is_critical")}
         return _made("FeederLoad", load, values | where)
 
     def _source(self, source: Entry) -> Imported:

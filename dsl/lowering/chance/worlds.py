@@ -15,6 +15,8 @@ from ..frames import Frame
 from ..linearization import Linearizer
 from .promise import NotThisForm
 
+_SUMMARIES = [m.Apply(name) for name in ("expected", "quantile", "cvar", "lower", "upper")]
+
 
 class Randomness:
     """Knows which parameters are uncertain, and which of them each term depends on."""
@@ -91,7 +93,7 @@ class World(Evaluator):
         self.frames, self._statements = study.frames, study._statements
 
     def value(self, term: m.Term, frame: Frame) -> Affine:
-        summarises = term.operation in map(m.Apply, ("expected", "quantile", "cvar", "lower", "upper")) or (
+        summarises = term.operation in _SUMMARIES or (
             isinstance(term.operation, m.Aggregate) and term.operation.over_scenarios
         )
         return (
