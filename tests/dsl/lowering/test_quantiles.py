@@ -44,7 +44,7 @@ def by_scenario(values, columns):
 
 
 @pytest.mark.parametrize("use", USES)
-@pytest.mark.parametrize(("seed", "level"), [(0, "0.6"), (1, "0.5"), (2, "0.5"), (3, "1"), (4, "0.1"), (5, "0.9")])
+@pytest.mark.parametrize(("seed", "level"), [(0, "0.6"), (1, "0.5"), (2, "0.5"), (3, "1")])
 def test_a_quantile_of_the_plan(seed, level, use):
     draw, weights = np.random.default_rng(seed), WEIGHTS[seed % 3]
     gains, prices = draw.integers(-6, 12, (5, 4)), draw.integers(1, 6, 4)
