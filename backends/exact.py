@@ -10,7 +10,7 @@ from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
 from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
-from .tangents import missing_tangents, refine, stack_rows, with_first_tangents
+from .tangents import missing_tangents, refine, stack_rows, switches_of, with_first_tangents
 from .verification import satisfies, snapped
 
 _POLISH_SECONDS = 5.0
@@ -74,7 +74,7 @@ def _is_close(answer: Answer, gap: float) -> bool:
 
 def _outer_approximation(model: FlatModel, solver: Solver, request: Request) -> Answer:
     """Tangents give a linear model and its bound; fixing that model's integers gives a plan, and more tangents."""
-    linear, added = with_first_tangents(model), list[Rows]()
+    linear, added = with_first_tangents(model, switches=switches_of(model)), list[Rows]()
     session, inner = solver.open(linear.relaxed()), replace(request, gap=request.gap / 10, progress=None)
     relaxed = refine(session, model, inner, added)
     if relaxed.status is Status.UNBOUNDED:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..dsl.arrays import Floats
+from ..dsl.arrays import Floats, Ints
 from ..dsl.compiled.curves import Curve, on_curves
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
@@ -33,15 +33,41 @@ def stack_rows(parts: list[Rows]) -> Rows:
     return Rows(vstack([part.matrix for part in parts], format="csr"), lower, upper)
 
 
-def with_first_tangents(model: FlatModel, count: int = 7) -> FlatModel:
-    """The model's linear relaxation: tangents spread over each convex curve's range, and no curves."""
+def switches_of(model: FlatModel) -> Ints:
+    """For each column, a binary that holds it at zero while it is 0 itself, as in `x + y <= 100 * on`; or -1."""
+    matrix, size, switches = model.matrix, len(model.row_lower), np.full(len(model.lower), -1)
+    rows, columns = np.repeat(np.arange(size), np.diff(matrix.indptr)), matrix.indices
+    is_binary = model.integer & (model.lower == 0) & (model.upper == 1)
+    for factors, limit in ((matrix.data, model.row_upper), (-matrix.data, -model.row_lower)):
+        opens, is_held = (factors < 0) & is_binary[columns], (factors > 0) & (model.lower[columns] == 0)
+        fits = (limit == 0) & (np.bincount(rows, opens, size) == 1) & (np.bincount(rows, ~opens & ~is_held, size) == 0)
+        binary = np.full(size, -1)
+        binary[rows[opens]] = columns[opens]
+        held = is_held & fits[rows]
+        switches[columns[held]] = binary[rows[held]]
+    return switches
+
+
+def _in_perspective(rows: Rows, switches: Ints) -> Rows:
+    """A curve is zero while its argument is switched off, so a tangent's constant can be scaled by the switch."""
+    switched = np.flatnonzero(switches >= 0)
+    moved = csr_array((-rows.lower[switched], (switched, switches[switched])), rows.matrix.shape)
+    return Rows(rows.matrix + moved, np.where(switches >= 0, 0, rows.lower), rows.upper)
+
+
+def with_first_tangents(model: FlatModel, count: int = 7, switches: Ints | None = None) -> FlatModel:
+    """The model's linear relaxation: tangents spread over each convex curve's range, and no curves.
+
+    With `switches` it is much tighter where they are fractions, but valid only while the rows behind them stand.
+    """
     rows = []
     for curve in (curve for curve in model.curves if curve.is_convex):
         low, high = model.lower[curve.argument], model.upper[curve.argument]
         centre = np.clip(0, low, high)
         low, high = np.maximum(low, centre - 1e4), np.minimum(high, centre + 1e4)
         shares = np.linspace(0.01 if curve.exponent < 1 else 0, 1, count)
-        rows += [tangents(curve, low + share * (high - low), len(model.lower)) for share in shares]
+        plain = [tangents(curve, low + share * (high - low), len(model.lower)) for share in shares]
+        rows += plain if switches is None else [_in_perspective(part, switches[curve.argument]) for part in plain]
     return replace(model.with_rows(stack_rows(rows)) if rows else model, curves=())
 
 
