@@ -25,12 +25,14 @@ FOLDER = DATA / "gas-grid" / "northeast"
 CASES = ("1.0,1.0", "1.3,1.7", "1.3,2.0", "1.6,2.0", "1.6,2.3")
 METHODS = ("practice", "extensive", "bilevel-benders")
 
-# USD/MWh for the first of three equal blocks, and the least output as a share of the greatest.
+# USD/MWh for the first block, and the least output as a share of the greatest.
 BIDS = {
     "Hydro": (5, 0), "Nuclear": (9, 0.5), "Refuse": (15, 0.2), "Coal": (27, 0.3), "Oil": (110, 0.15),
     "combined": (26, 0.2), "single": (62, 0.05),
 }  # fmt: skip
-BLOCKS, NO_LOAD_SHARE, RISK_AVERSIONS, POWER_SHED_COST = (1.0, 1.12, 1.3), 0.03, (-20, 0, 0, 10), 1000
+# A unit has 3 to 10 equal blocks of about this size, and the last is this much dearer than the first.
+BLOCK_MW, LAST_BLOCK = 1000, 1.3
+NO_LOAD_SHARE, RISK_AVERSIONS, POWER_SHED_COST = 0.03, (-20, 0, 0, 10), 1000
 # USD/MMBtu at the wells in the Leidy zone and at the others. Each further block of a well costs 10 % more.
 LEIDY_PRICE, OTHER_PRICE, WELL_BLOCK, GAS_SHED_COST = 1.5, 2.6, 25.0, 130
 # The files' plants burn far too little for their size, so a cubic metre gets the energy that makes up for it.
@@ -78,9 +80,9 @@ def study(power_stress: float, gas_stress: float, gas_aware: bool) -> str:
     for number, (row, (_, fuel, kind)) in enumerate(zip(power["gen"].rows, power["gen_name"].rows, strict=True), 1):
         if (kind := str(kind).replace("_", " ").split()[0] if fuel == "Gas" else str(fuel)) in BIDS:
             size, price = float(row[8]), BIDS[kind][0] * draw.uniform(0.85, 1.15)
-            offers = ", ".join(
-                f"{{ size: {size / 3 + 1e-6} MW, price: {price * step:.2f} USD/MWh }}" for step in BLOCKS
-            )
+            count = min(max(math.ceil(size / BLOCK_MW), 3), 10)
+            rising = np.linspace(price, LAST_BLOCK * price, count)
+            offers = ", ".join(f"{{ size: {size / count + 1e-6} MW, price: {bid:.2f} USD/MWh }}" for bid in rising)
             lines.append(
                 f"set Generator.gen{number} {{ committable = true; p_min = {BIDS[kind][1] * size:.1f} MW; "
                 f"marginal_cost = 0 USD/MWh; no_load_cost = {NO_LOAD_SHARE * price * size:.0f} USD/h; "

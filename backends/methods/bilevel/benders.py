@@ -40,7 +40,10 @@ class BilevelBenders(BilevelMethod):
             share = _SHARE_OF_TIME if x is not None else 1.0
             if x is None or search.is_done:
                 continue
-            is_finer = [part.add_breaks(some, x) for part, some in zip(guesses.separate, products, strict=True)]
+            is_finer = [
+                part.add_breaks(some, x) | part.add_pairs(some, x)
+                for part, some in zip(guesses.separate, products, strict=True)
+            ]
             is_cutting |= not any(is_finer) or _STALLED * before < search.objective - search.bound < math.inf
             if is_cutting and edition == referee.edition:
                 separators = separators or [Separator(guesses, part, typical) for part in guesses.parts]

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ....dsl.arrays import Floats, Ints
 from ....dsl.compiled.propagation import term_ranges, tighten
 from ...solvers.protocol import Request, Solver
-from .assembly import Assembly, keeping_rows, rows_holding
+from .assembly import Assembly, keeping_rows
 from .game import DEAREST, Game
 from .parts import Part
 
@@ -65,11 +65,14 @@ class Dual:
         ends = term_ranges(entries.data, low[entries.col], high[entries.col])
         return np.bincount(entries.row, ends[0], len(self.links)), np.bincount(entries.row, ends[1], len(self.links))
 
-    def usual_margins(self) -> Floats:
-        """The margins if every row had the dearest cost as its dual."""
+    def usual_duals(self) -> Floats:
+        """If each condition had to make up for the dearest cost alone."""
         entries, largest = abs(self.transposed).tocoo(), np.zeros(len(self.floor))
         np.maximum.at(largest, entries.col, entries.data)
-        return np.asarray(abs(self.margins) @ (self.dearest / np.where(largest, largest, np.inf)))
+        return self.dearest / np.where(largest, largest, np.inf)
+
+    def usual_margins(self) -> Floats:
+        return np.asarray(abs(self.margins) @ self.usual_duals())
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,22 +121,17 @@ def add_products(
 
 
 def best_duals(
-    duals: Sequence[Dual], x: Floats, solver: Solver, request: Request, moves_prices: bool, toward: Floats | None = None
+    duals: Sequence[Dual], x: Floats, solver: Solver, request: Request, holds_prices: bool
 ) -> tuple[list[Floats], Floats] | None:
-    """Those that come nearest to proving the point optimal, and the point with their prices.
-
-    The prices are the point's own or, with `moves_prices`, any that suit the leader's rows there. Among equally
-    good duals, those that are best at `toward` are taken.
-    """
+    """Those that prove most, given the point's links and perhaps its prices; and the point with their prices."""
     game = duals[0].game
-    model = keeping_rows(game.model, rows_holding(game.model.matrix, game.is_price) & moves_prices)
-    held = ~(game.is_price & moves_prices)
-    assembly = Assembly(replace(model.fixing(held, x[: game.width][held]), curves=(), offset=0.0))
+    model = keeping_rows(replace(game.model, curves=(), offset=0.0), game.row_owner < 0)
+    moves = game.is_price & (not holds_prices)
+    lower, upper = (np.where(moves, end, x[: game.width]) for end in (-np.inf, np.inf))
+    assembly = Assembly(replace(model, lower=lower, upper=upper).relaxed())
     columns = [dual.add_to(assembly) for dual in duals]
-    cost, at = np.zeros(assembly.width), x if toward is None else x + 1e-4 * (toward - x)
+    cost = np.zeros(assembly.width)
     for dual, own in zip(duals, columns, strict=True):
-        cost[own] = -(dual.limit + dual.margins.T @ at[dual.links])
+        cost[own] = -(dual.limit + dual.margins.T @ x[dual.links])
     found = solver.solve(replace(assembly.model(), cost=cost), request).x
-    if found is None:
-        return None if toward is None else best_duals(duals, x, solver, request, moves_prices)
-    return [found[own] for own in columns], found[: game.width]
+    return None if found is None else ([found[own] for own in columns], found[: game.width])

@@ -1,7 +1,7 @@
 """Judges the leader's decisions by the followers' true answers, and keeps what each bound rests on."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
@@ -131,31 +131,31 @@ class Referee:
         what = self.game.problem.describe_row(int(broken.argmax())) if broken.any() else "a rule of the leader's"
         return f"the followers' answer breaks {what}"
 
-    def solve(
-        self, model: FlatModel, gap: float, share: float, on_bound: Callable[[float], None] | None = None
-    ) -> tuple[Answer, list[Floats]]:
-        """For decisions not yet judged, in a share of the time left. Also gives the points found, the best first."""
-        search, assembly, found = self.search, Assembly(model), list[Floats]()
-        assembly.add(*self._exclusions)
-        left = search.request().seconds
+    def solve(self, model: FlatModel, request: Request, share: float) -> tuple[Answer, list[Floats]]:
+        """In a share of the time that is left. Also gives the points found, the best first."""
+        search, found, left = self.search, list[Floats](), request.seconds
         seconds = share * max(left - (_MOST_CANDIDATES / 2) * self._seconds_to_judge, left / 2)
-        progress = (lambda _, bound: on_bound(bound)) if on_bound else None
-        request = replace(search.request(gap), deadline=monotonic() + seconds, found=found.append, progress=progress)
-        answer = solve_exactly(assembly.model(), search.solver, replace(request, trusts_start=self.best is not None))
+        request = replace(request, deadline=monotonic() + seconds, found=found.append)
+        answer = solve_exactly(model, search.solver, request)
         if answer.status is Status.UNBOUNDED:
             # Once the followers optimise, it may well be bounded.
-            anywhere = solve_exactly(replace(assembly.model(), cost=0 * model.cost), search.solver, request)
-            answer = Answer(Status.STOPPED, anywhere.x)
+            answer = Answer(
+                Status.STOPPED, solve_exactly(replace(model, cost=0 * model.cost), search.solver, request).x
+            )
         points = [x for x in (answer.x, *reversed(found)) if x is not None and len(x) == len(model.lower)]
         return answer, points[:_MOST_CANDIDATES]
 
     def bound_by(self, model: FlatModel, is_firm: bool, share: float = 1.0) -> Floats | None:
         """Solves a relaxation, judges what it finds, and returns its best point."""
         search, edition, cutoff = self.search, self.edition, self.search.cutoff
+        assembly, floor = Assembly(model), min(cutoff, self._of_judged)
+        assembly.add(*self._exclusions)
         if math.isfinite(cutoff):
-            model = model.with_rows(single_row(model.cost, upper=cutoff - model.offset))
-        floor = min(cutoff, self._of_judged)
-        answer, points = self.solve(model, search.settings.gap / 4, share, lambda b: search.report(bound=min(b, floor)))
+            assembly.add(single_row(model.cost, upper=cutoff - model.offset))
+        request = replace(
+            search.request(search.settings.gap / 2), progress=lambda _, b: search.report(bound=min(b, floor))
+        )
+        answer, points = self.solve(assembly.model(), request, share)
         self.judge_all(points)
         if is_firm:
             self._firm = max(self._firm, min(answer.bound, cutoff))

@@ -10,44 +10,103 @@ from dataclasses import replace
 import numpy as np
 
 from ....dsl.arrays import Floats
+from ...verification import satisfies
+from .assembly import keeping_rows, rows_holding
 from .duality import Dual, best_duals
 from .parts import whole
 from .referee import Referee
 
-_PENALTIES = (1.0, 4.0, 16.0, 64.0, 256.0)
-_SHARE_OF_TIME = 0.03
+_MOST_ROUNDS, _PATIENCE, _GROWTH, _SHARE_OF_TIME = 12, 2, 3.0, 0.05
+_LOADS = (1.0, 0.9, 0.75, 0.5, 0.0)
 
 
 class Repairer:
     def __init__(self, referee: Referee):
-        game = referee.game
-        self.referee, self._duals = referee, [Dual(game, whole(game), number, number, [1.0]) for number in game.numbers]
-        self._scale = float(np.abs(game.model.cost).max(initial=0)) or 1.0
+        self.referee, game = referee, referee.game
+        self._duals = [Dual(game, whole(game), number, number, [1.0]) for number in game.numbers]
+        self._on_prices = keeping_rows(game.model, rows_holding(game.model.matrix, game.is_price))
+        # At first, the worst that a follower can do with a unit costs the leader twice what any unit can save it.
+        saving = 2 * (np.abs(game.model.cost[game.owner > 0]).max(initial=0) or np.abs(game.model.cost).max() or 1.0)
+        margins = [dual.usual_margins()[game.owner[dual.links] > 0] for dual in self._duals]
+        worst = [np.median(m[m > 0]) if m.any() else d.dearest for m, d in zip(margins, self._duals, strict=True)]
+        self._penalties = saving / np.array(worst)
 
     def repair(self, start: Floats) -> None:
-        """Alternates between the duals that suit a point best and the point that suits those duals best."""
+        """From the point, and then from each better plan that this brings."""
+        while self._alternate(start) and self.referee.best is not None:
+            start = self.referee.best
+
+    def _alternate(self, start: Floats) -> bool:
+        """Between the duals that suit a point and the point that suits those duals. True if that found a better plan."""
         referee, search, game = self.referee, self.referee.search, self.referee.game
-        x, before = start[: game.width], search.objective
-        for penalty in _PENALTIES:
-            if search.is_done or search.objective < before or not (held := self._duals_near(x)):
-                return
-            cost = game.model.cost.copy()
-            for dual, values in zip(self._duals, held[0], strict=True):
-                cost += penalty * self._scale / (np.abs(dual.cost).max(initial=0) or 1.0) * dual.gap(values)[0]
-            offset = game.model.value(x) - float(cost @ x)
-            model = replace(game.model.fixing(game.is_price, held[1][game.is_price]), cost=cost, offset=offset)
-            answer, points = referee.solve(model, max(search.settings.gap / 4, 1e-4), _SHARE_OF_TIME)
+        x, penalties, reserve = start[: game.width], self._penalties.copy(), np.zeros(game.width)
+        before, failures = search.cutoff, 0
+        for _ in range(_MOST_ROUNDS):
+            held = None if search.is_done or failures >= _PATIENCE else self._duals_near(x)
+            if not held or not (points := self._decide(x, held, penalties, reserve)):
+                break
             referee.judge_all(points)
-            if answer.x is None:
-                return
-            x = answer.x
+            x, true = points[0], referee.judge(points[0])
+            is_spoilt = np.array([self._is_beaten(d, x + reserve * (game.owner < d.last)) for d in self._duals])
+            penalties[is_spoilt] *= _GROWTH
+            if game.model.value(x) < search.cutoff and is_spoilt.any() and not true.failed:
+                reserve += self._overdrawn(x, true.x, held[0])
+            else:
+                reserve, failures = reserve / 2, failures + 1
+        return search.objective < before
+
+    def _decide(self, x: Floats, held: tuple[list[Floats], Floats], penalties: Floats, reserve: Floats) -> list[Floats]:
+        """Near the point, at the held prices. Later followers must cope with `reserve` more than earlier ones pass on."""
+        search, game, model = self.referee.search, self.referee.game, self.referee.game.model
+        gaps = [dual.gap(values) for dual, values in zip(self._duals, held[0], strict=True)]
+        shift = np.zeros(len(game.row_owner))
+        for number in game.numbers:
+            shift += (game.row_owner == number) * (model.matrix @ (reserve * (game.owner < number)))
+        model = replace(
+            model.fixing(game.is_price, held[1][game.is_price]),
+            row_lower=model.row_lower - shift,
+            row_upper=model.row_upper - shift,
+            cost=model.cost + penalties @ np.array([factors for factors, _ in gaps]),
+            offset=model.offset + penalties @ [constant for _, constant in gaps],
+        )
+        relaxed = search.solver.solve(replace(model.relaxed(), curves=()), search.request()).x
+        if relaxed is None:
+            return []
+        agreed = model.integer & (np.abs(relaxed - x) < 1e-6)
+        request = search.request(max(search.settings.gap / 4, 1e-4))
+        return self.referee.solve(model.fixing(agreed, x[agreed]), request, _SHARE_OF_TIME)[1]
+
+    def _is_beaten(self, dual: Dual, x: Floats) -> bool:
+        """Whether the follower can do better than the point has it do."""
+        search = self.referee.search
+        if not (found := best_duals([dual], x, search.solver, search.request(), holds_prices=False)):
+            return True
+        factors, constant = dual.gap(found[0][0])
+        return bool(factors @ x + constant > 1e3 * dual.tolerance(x))
+
+    def _overdrawn(self, planned: Floats, true: Floats, duals: list[Floats]) -> Floats:
+        """What the followers truly pass on beyond the plan, where that is a burden to the next."""
+        burden = np.zeros(len(planned))
+        for dual, values in zip(self._duals, duals, strict=True):
+            burden[dual.links] += dual.margins @ values
+        return np.where((self.referee.game.owner > 0) & (burden * (true - planned) > 0), true - planned, 0)
 
     def _duals_near(self, x: Floats) -> tuple[list[Floats], Floats] | None:
-        """If no prices suit the point, the true ones are taken, and what they make invalid has to go."""
-        referee, game = self.referee, self.referee.game
-        middle, search = x.copy(), referee.search
-        middle[game.switches] = 0.5
-        if found := best_duals(self._duals, x, search.solver, search.request(), moves_prices=True, toward=middle):
-            return found
-        reaction = referee.judge(x)
-        return None if reaction.failed else ([reaction.duals[dual.conditions] for dual in self._duals], reaction.x)
+        """The true ones at the point, with what followers pass on to one another scaled down until the prices suit it.
+
+        If they never do, those of the least load are taken, and what they make invalid has to go.
+        """
+        game, search, found = self.referee.game, self.referee.search, None
+        inside = x.copy()
+        # Just inside the switches' range, a row that a switch shuts gets the least dual that will do.
+        inside[game.switches] += 1e-4 * (0.5 - x[game.switches])
+        rest = np.where(game.owner > 0, np.clip(0, game.model.lower, game.model.upper), x)
+        for load in _LOADS if len(self._duals) > 1 else _LOADS[:1]:
+            for point in (inside, x):
+                eased = point + (1 - load) * (rest - x)
+                if duals := best_duals(self._duals, eased, search.solver, search.request(), holds_prices=False):
+                    found = duals
+                    break
+            if found and satisfies(self._on_prices, np.where(game.is_price, found[1], x)):
+                break
+        return found

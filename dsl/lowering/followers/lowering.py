@@ -22,7 +22,7 @@ from .linearizer import loosened
 from .ownership import LEADER, PRICE, Ownership, columns_of
 
 # A price that needs a bound and has none gets this many times its follower's dearest cost.
-PRICE_CAP = 100
+PRICE_CAP = 10
 
 
 @dataclass(frozen=True)
