@@ -1,26 +1,20 @@
 """The decomposition methods side by side with their baselines, on the studies in ../shared/studies.
 
-    python benchmarks/methods.py [hydro-month] [hydro-200] [hydro-2000] [failure-6]
+    python benchmarks/methods.py [--cases hydro-month hydro-200 hydro-2000 failure-6]
 
-Each solve runs in a process of its own, on one worker. A baseline is stopped once it has lost by the ratio aimed at.
+Each solve is a whole command, on one worker. A baseline is stopped once it has lost by the ratio aimed at.
 """
 
-import multiprocessing
+import argparse
 import re
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+import tempfile
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import COSTS, STUDIES, need, solve, table
 from scipy.spatial import ConvexHull
-
-import msched
-
-STUDIES = Path(__file__).resolve().parents[2] / "shared" / "studies"
 
 # The extended formulation of Rodriguez (2018), (4.21) to (4.23), with his valid inequalities.
 PLANES = """
@@ -52,25 +46,31 @@ component PlanePlant : Asset {
 """
 
 
-def _solve(text, folder, data, options):
-    began = time.monotonic()
-    result = msched.compile_text(text, data, folder=folder).solve(solver="highs", workers=1, **options)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return result.status, result.objective, result.gap, time.monotonic() - began, megabytes
+@cache
+def printer():
+    return table("Study", "Method", "Status", "Cost", "Gap", *COSTS)
 
 
-def measure(title, study, text=None, data=None, **options):
-    text = text or (STUDIES / study / "study.msched").read_text()
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        status, objective, gap, seconds, megabytes = pool.submit(_solve, text, STUDIES / study, data, options).result()
-    figures = f"{objective:,.0f} | {100 * gap:.4f} %" if gap is not None else " | "
-    print(f"| {study} | {title} | {status} | {figures} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
-    return seconds
+def measure(title, study, text=None, data=None, time_limit=3600, **flags):
+    """`text` and `data` take the place of the study's own, in a copy of its folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = STUDIES / study
+        if text or data:
+            files = {file.name: file.read_text() for file in folder.iterdir()}
+            files |= {name: frame.to_csv(index=False) for name, frame in (data or {}).items()}
+            folder, files["study.msched"] = Path(scratch), text or files["study.msched"]
+            for name, content in files.items():
+                (folder / name).write_text(content)
+        run = solve(folder / "study.msched", time_limit, workers=1, **flags)
+    cost, gap = run.answer.get("objective"), run.answer.get("gap")
+    figures = (None, None) if gap is None else (f"{cost:,.0f}", f"{100 * gap:.4f} %")
+    printer()(f"`{study}`", title, run.answer["status"], *figures, *run.cells)
+    return run.seconds
 
 
-def planes_of(table):
+def planes_of(production):
     rows = []
-    for units, points in table.groupby("units"):
+    for units, points in production.groupby("units"):
         points = points.iloc[:, 1:].to_numpy()
         has_head = np.ptp(points[:, 1]) > 0
         for *slopes, up, offset in ConvexHull(points if has_head else points[:, [0, 2]]).equations.round(12):
@@ -116,6 +116,9 @@ def failure_6():
 CASES = {"hydro-month": hydro_month, "hydro-200": hydro_200, "hydro-2000": hydro_2000, "failure-6": failure_6}
 
 if __name__ == "__main__":
-    print("| Study | Method | Status | Cost | Gap | Seconds | Peak MB |\n|---|---|---|---|---|---|---|")
-    for case in sys.argv[1:] or CASES:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
+    cases = parser.parse_args().cases
+    need(STUDIES)
+    for case in cases:
         CASES[case]()
