@@ -1,9 +1,9 @@
 """`--method auto` against every other method that fits, on each bench- study.
 
-    python benchmarks/auto_method.py [--studies bench-rts-year ...] [--workers N] [--patience 1] [--time-limit 600]
+    python benchmarks/auto_method.py [--studies bench-rts-year ...] [--workers N] [--patience 0.7] [--time-limit 600]
 
-A rival is stopped after `patience` times the time of auto, by when it can no longer win. The aim is for auto to take
-at most 1.5 times as long as the best.
+The aim is for auto to take at most 1.5 times as long as the best. A rival is stopped after `patience` times the time of
+auto: by the default, it can then no longer win by that much.
 """
 
 import argparse
@@ -22,7 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--studies", nargs="+")
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--patience", type=float, default=1)
+    parser.add_argument("--patience", type=float, default=0.7)
     parser.add_argument("--time-limit", type=float, default=600)
     options = parser.parse_args()
     need(STUDIES)
