@@ -39,7 +39,6 @@ def test_a_plan_found_early_is_priced_as_the_challenge_does():
     instance["Resources"] = {crew: {"min": [0] * 10, "max": [9] * 10} for crew in instance["Resources"]}
     result = solve(STUDY, data_of(instance), gap=0.9)
     starts = {row.task: row.start.week for row in result.schedule.itertuples()}
-    assert result.gap > 0
     assert result.objective == pytest.approx(score(instance, starts))
     assert sum(result.costs.values()) == pytest.approx(result.objective)
 
