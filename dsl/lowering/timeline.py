@@ -66,7 +66,7 @@ def window(x: Affine, duration: Floats, wait: Floats | None = None) -> Affine:
         step = terms.cells % x.steps
 
         def cell_after(time: Floats) -> Ints:
-            return np.searchsorted(edges, edges[step] + x.at_cells(time, terms.cells)[:, 0] - _MOMENT)
+            return np.asarray(np.searchsorted(edges, edges[step] + x.at_cells(time, terms.cells)[:, 0] - _MOMENT))
 
         first = step if wait is None else cell_after(wait)
         counts = np.maximum(np.minimum(cell_after(duration), run_end[step]) - first, 0)

@@ -58,7 +58,7 @@ class _Challenge:
             yield Imported("Resource", name, {"use_min": least, "capacity": most}, self.place)
         for name, intervention in self.interventions.items():
             yield Imported("Asset", name, {}, self.place)
-            yield Imported("Task", name, {"asset": Word(name)} | self.task(intervention), self.place)
+            yield Imported("Task", name, {"asset": Word(name), **self.task(intervention)}, self.place)
         for name, exclusion in self.root["Exclusions"].entries().items():
             yield Imported("Exclusion", name, self.exclusion(exclusion), self.place)
         yield Imported("RiskMeasure", "grid", self.measure(), self.place)
