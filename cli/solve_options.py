@@ -7,8 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ..api.options import SolveOptions
-
 _METHODS = (
     "extensive",
     "benders",
@@ -37,12 +35,13 @@ def with_solve_options(command: Callable[..., int]) -> Callable[..., int]:
 
     @wraps(command)
     def run(**arguments: Any) -> int:
-        flags: Any = {name: arguments.pop(name) for name in _FLAGS}
-        return command(**arguments, options=SolveOptions(**flags))
+        options = {name: arguments.pop(name) for name in _FLAGS}
+        return command(**arguments, options=options)
 
     parameters = [one for one in signature(command).parameters.values() if one.name != "options"]
     for name, (kind, metavar, text) in _FLAGS.items():
-        flag = Annotated[kind | None, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)]
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        flag = Annotated[kind | None, option]  # type: ignore[valid-type]
         parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag))
     run.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {one.name: one.annotation for one in parameters}

@@ -7,7 +7,6 @@ from typing import Any
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 
-from ...dsl.data.values import Quantity
 from ...dsl.faults import DataPlace, InputError
 from ...dsl.units import parse_unit
 
@@ -63,10 +62,6 @@ class Element:
         if default is None:
             raise self.fault(f"{self.tag} {self.attributes.get('id', '')} has no {tag}", "add it")
         return default
-
-
-def quantity(number: float, unit: str) -> Quantity:
-    return Quantity.of(float(number), parse_unit(unit))
 
 
 class _TreeBuilder(ContentHandler):
