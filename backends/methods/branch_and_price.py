@@ -48,16 +48,19 @@ class _Tree:
         """The root is worked again while that pays, as each pass leaves cuts and brings in cases."""
         search = self.search
         while True:
-            before = search.bound
+            before, active = search.bound, len(self.generation.active)
             if (x := propose(self.trials, (), search.settings.gap / 4)) is None:
                 return
             if self._judge(x):
                 repair(self.trials, x)
             if search.is_done:
                 return
-            self._generate(Node(search.bound))
+            search.raise_bound(self._generate(Node(search.bound))[0])
+            if search.is_done:
+                return
             self._dive(())
-            if search.is_done or search.bound - before < _WORTH_ANOTHER_ROOT * (search.cutoff - search.bound):
+            has_stalled = search.bound - before < _WORTH_ANOTHER_ROOT * (search.cutoff - search.bound)
+            if search.is_done or (has_stalled and len(self.generation.active) == active):
                 break
         if not search.is_done:
             search.raise_bound(best_first(search, Node(search.bound), self._visit, self._dive))
@@ -96,19 +99,21 @@ class _Tree:
         while bound < search.cutoff:
             answer = generation.relax(master := generation.master(lower, upper))
             if answer.x is None:
-                bound = math.inf
-                break
-            x, value = answer.x[: len(lower)], answer.objective
-            is_whole = not len(self.choices.undecided(x))
-            if is_whole and value < search.objective and self._judge(self.outline.rounded(x)):
+                return math.inf, None
+            x, value, learnt = answer.x[: len(lower)], answer.objective, self.trials.learnt
+            is_whole, allowed = not len(self.choices.undecided(x)), 0.25 * search.settings.gap * abs(value)
+            # More columns only lower the value, so they could not raise the bound.
+            if not is_whole and value - bound <= allowed:
+                return bound, x
+            is_new_plan = is_whole and value < search.objective
+            if is_new_plan and (self._judge(self.outline.rounded(x)) or self.trials.learnt > learnt):
                 continue
-            allowed = 0.25 * search.settings.gap * abs(value)
             error = allowed if is_precise else max(allowed, 0.05 * (min(value, search.objective) - bound))
             priced, rounds = generation.price(master, answer, error, is_pessimistic), rounds + 1
             if priced.is_proven:
                 bound = max(bound, priced.bound)
             if is_root:
-                search.raise_bound(min(bound, search.objective))
+                search.raise_bound(bound)
                 if rounds % _ROUNDS_BETWEEN_PLANS == 0 and not search.is_proven:
                     self._dive(())
             is_close = value - max(bound, priced.bound) <= allowed
@@ -124,8 +129,6 @@ class _Tree:
                 self._raise_penalty()
             elif not priced.has_columns:
                 break
-        if is_root:
-            search.raise_bound(min(bound, search.objective))
         return bound, None
 
     def _raise_penalty(self) -> None:

@@ -43,4 +43,4 @@ def _underrated(trials: Trials, x: Floats, held: list[int]) -> list[int]:
         if operation := trials.best(number, x):
             excess[number] = max(trials.cases[number].weight * operation.cost - trials.outline.floors[number], 0)
     order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
-    return order[: np.searchsorted(np.cumsum(excess[order]), excess.sum() / 2) + 1].tolist()
+    return [int(number) for number in order[: np.searchsorted(np.cumsum(excess[order]), excess.sum() / 2) + 1]]

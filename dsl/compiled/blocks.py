@@ -48,6 +48,16 @@ class Block:
         vectors = (self.lower, self.upper, self.cost, self.row_lower, self.row_upper, self.entries)
         return any(len(vector.index) for vector in vectors)
 
+    @cached_property
+    def varying_bounds(self) -> list[tuple[Ints, Floats, Floats]]:
+        """For the columns, then the rows: those whose bounds vary, and their lower and upper bounds in each copy."""
+        found, copies = [], np.arange(len(self.weights))
+        for sides in ((self.lower, self.upper), (self.row_lower, self.row_upper)):
+            positions = np.union1d(sides[0].index, sides[1].index)
+            lower, upper = (np.ascontiguousarray(side.select(positions).table(copies).T) for side in sides)
+            found.append((positions, lower, upper))
+        return found
+
     def model(self, copy: int, links: Floats | None = None) -> FlatModel:
         """With the links fixed, if their values are given."""
         names = ("lower", "upper", "cost", "row_lower", "row_upper", "entries")

@@ -121,13 +121,10 @@ class Subproblems:
 
 
 def _change_data(session: Session, block: Block, copy: int) -> None:
-    changes = (
-        (session.set_bounds, block.lower, block.upper),
-        (session.set_row_bounds, block.row_lower, block.row_upper),
-    )
-    for change, lower, upper in changes:
-        if len(positions := np.union1d(lower.index, upper.index)):
-            copies = np.full(len(positions), copy)
-            change(positions, lower.at(positions, copies), upper.at(positions, copies))
+    for change, (positions, lower, upper) in zip(
+        (session.set_bounds, session.set_row_bounds), block.varying_bounds, strict=True
+    ):
+        if len(positions):
+            change(positions, lower[copy], upper[copy])
     if len(block.cost.index):
         session.set_costs(block.cost.index, block.cost.values[:, copy])

@@ -112,11 +112,9 @@ class Case:
             entries = slice(*links.indptr[self.link[grant] : self.link[grant] + 2])
             rows, factors = links.indices[entries], -self.sign[grant] * links.data[entries]
             room = np.where(factors > 0, model.row_upper[rows] - activity[rows], activity[rows] - model.row_lower[rows])
-            if self.link_is_whole[self.link[grant]]:
-                lowered = np.ceil(needs[grant] - np.min((room + SLACK) / np.abs(factors), initial=np.inf) - 1e-9)
-            else:
-                lowered = needs[grant] - np.min(np.maximum(room, 0) / np.abs(factors), initial=np.inf)
-            lowered = max(lowered, self.least[grant])
+            is_whole = self.link_is_whole[self.link[grant]]
+            drop = np.min((np.maximum(room, 0) + SLACK * is_whole) / np.abs(factors), initial=np.inf)
+            lowered = max(needs[grant] - (np.floor(drop) if is_whole else drop), self.least[grant])
             activity[rows] += factors * (needs[grant] - lowered)
             needs[grant] = lowered
         return needs

@@ -27,6 +27,7 @@ class Trials:
         floors[self.costly] = executor.run([Job(CaseWorker.floor, (number,)) for number in self.costly])
         self.outline = Outline(plan, cases, floors * [case.weight for case in cases])
         self.operations: list[list[Operation]] = [[] for _ in cases]
+        self.learnt = 0
         self._relaxed_needs: list[list[Floats]] = [[] for _ in cases]
         self._refused: list[list[Floats]] = [[] for _ in cases]
         self._costed = set[tuple[int, bytes]]()
@@ -47,6 +48,7 @@ class Trials:
         if any(dominates(known, new) for known in self.operations[number]):
             return False
         self.operations[number] = [*(known for known in self.operations[number] if not dominates(new, known)), new]
+        self.learnt += 1
         return True
 
     def screen(self, x: Floats, enough: int = 2) -> bool:

@@ -96,11 +96,7 @@ class CaseWorker:
         own = case.model(prices.least, prices.most)
         cost = case.on_links(prices.slopes) + prices.by_cost * own.cost
         model = replace(own, cost=cost, offset=-prices.at(prices.least))
-        if prices.cuts:
-            matrix = csr_array(np.array([case.on_links(cut.slopes) for cut in prices.cuts]))
-            levels = np.array([cut.level for cut in prices.cuts])
-            model = model.with_rows(Rows(matrix, levels, np.full(len(levels), np.inf)))
-        answer = self._solve(model, replace(request, gap=prices.gap))
+        answer = self._solve(_with_cuts(model, case, prices.cuts), replace(request, gap=prices.gap))
         if answer.x is None:
             return Priced(answer.bound, None)
         operation = case.operation(own, answer.x)
@@ -120,7 +116,7 @@ class CaseWorker:
         if case.has_cost:
             limit = np.full(1, found.cost + 1e-9 * (1 + abs(found.cost)))
             model = model.with_rows(Rows(csr_array(own.cost[None]), np.full(1, -np.inf), limit))
-        start = x.copy()
+        model, start = _with_cuts(model, case, prices.cuts), x.copy()
         start[case.block.own + case.link] = case.sign * held
         thin = solve_exactly(model, self.solver, replace(request, gap=_SPARSE_ENOUGH, start=start, trusts_start=True)).x
         return found if thin is None else case.operation(own, thin)
@@ -130,3 +126,10 @@ class CaseWorker:
         if answer.status is Status.UNBOUNDED or (answer.x is None and answer.status is not Status.INFEASIBLE):
             raise OutOfTime if request.is_over else NeedsWholeModel
         return answer
+
+
+def _with_cuts(model: FlatModel, case: Case, cuts: tuple[Cut, ...]) -> FlatModel:
+    if not cuts:
+        return model
+    matrix = csr_array(np.array([case.on_links(cut.slopes) for cut in cuts]))
+    return model.with_rows(Rows(matrix, np.array([cut.level for cut in cuts]), np.full(len(cuts), np.inf)))

@@ -2,7 +2,7 @@
 
 import math
 import signal
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -11,7 +11,10 @@ import pytest
 
 import msched
 from msched.backends.choice import choose_method
-from msched.backends.methods.operability.cases import cases_of
+from msched.backends.methods.operability.cases import Cut, cases_of
+from msched.backends.methods.operability.worker import CaseWorker, Prices
+from msched.backends.solvers.highs import Highs
+from msched.backends.solvers.protocol import Request
 from support import HEAD, horizon, optimum_of, solve, without_mends
 
 METHODS = ["branch-and-price", "scenario-addition"]
@@ -115,6 +118,28 @@ def test_a_purchase_that_can_hurt_is_pinned_and_the_others_are_not():
     # Tool 2 is broken in one scenario, where buying it makes no difference.
     assert sorted(np.count_nonzero(case.is_pinned) for case in cases) == [0, 2, 2, 2, 2]
     assert all((case.sign[~case.is_pinned] == 1).all() for case in cases)
+
+
+def only_case(rows):
+    """Of a study in which each of three purchases, at 1, 2 and 4 USD, allows one use."""
+    lines = [f"plan has{k}: binary\nvar uses{k}: binary\nconstraint: uses{k} <= has{k}" for k in range(3)]
+    text = "\n".join([horizon(1), *lines, rows, "cost all: 1 USD * (has0 + 2 * has1 + 4 * has2)"])
+    layout = msched.compile_text(text)._layout
+    (case,) = cases_of(layout, layout.flat_model(layout.structure.first_block))
+    return case
+
+
+def test_pricing_takes_as_few_free_grants_as_it_can_and_keeps_within_a_budget():
+    case = only_case("constraint: uses0 + uses1 + 2 * uses2 >= 2")
+    worker, free = CaseWorker([case], Highs()), Prices(np.zeros(3), 0.0, case.least, case.most, 0.0)
+    assert worker.price(Request(), 0, free).operation.needs.tolist() == [0, 0, 1]
+    budget = Cut(-np.array([1.0, 2, 4]), -3)
+    assert worker.price(Request(), 0, replace(free, cuts=(budget,))).operation.needs.tolist() == [1, 1, 0]
+
+
+def test_a_point_within_the_solvers_tolerance_needs_no_more_than_it_was_given():
+    case = only_case("constraint: uses0 + uses1 + uses2 >= 1")
+    assert case.needs(case.model(), np.array([1 + 4e-7, 0, 0, 1, 1, 1])).tolist() == [1, 0, 0]
 
 
 def parity_study(members, sets):
