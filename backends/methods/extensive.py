@@ -1,6 +1,7 @@
 """Hands the whole model, all scenarios included, to the solver."""
 
 from ..exact import solve_exactly
+from ..excuses import offer_first_plans
 from ..search import Search
 from ..solvers.protocol import Status
 from .protocol import Method
@@ -11,6 +12,7 @@ class Extensive(Method):
 
     def solve(self, search: Search) -> None:
         model = search.layout.extensive_form()
+        offer_first_plans(search, model)
         while not search.is_done:
             answer = solve_exactly(model, search.solver, search.request(search.settings.gap, search.x, shown=True))
             search.is_unbounded = answer.status is Status.UNBOUNDED

@@ -120,9 +120,9 @@ def test_a_row_that_the_bounds_only_just_imply_keeps_its_dual():
 
 def test_the_leader_can_set_a_toll_in_a_followers_objective():
     text = """var high: binary
-    let toll = 2 + 3 * high
-    follower driver { var paid in 0 .. 1; var free in 0 .. 1; paid + free == 1; minimize 2 * paid + 3 * high * paid + 4 * free }
-    maximize 2 * paid + 3 * high * paid"""
+    let toll = 2 * paid + 3 * high * paid
+    follower driver { var paid in 0 .. 1; var free in 0 .. 1; paid + free == 1; minimize toll + 4 * free }
+    maximize toll"""
     assert game(text).objective == pytest.approx(2)
 
 

@@ -1,20 +1,27 @@
 """The method `bilevel-benders`: a master without the followers' optimality, which cuts bring in as it is needed."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from time import monotonic
 
 import numpy as np
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
+from ...solvers.protocol import SolverError
 from .assembly import Assembly
+from .duality import Products
 from .method import BilevelMethod
+from .probing import Prober
 from .referee import Referee
 from .repair import Repairer
 from .separation import Separator
 
 _PERTURBATION, _MOST_HALVINGS = 1e-6, 3
-_STALLED, _SHARE_OF_TIME = 0.98, 0.4
+_STALLED, _SHARE_OF_TIME, _SHARE_FOR_PROBING = 0.98, 0.4, 0.2
 
 
 class BilevelBenders(BilevelMethod):
@@ -22,39 +29,68 @@ class BilevelBenders(BilevelMethod):
 
     name = "bilevel-benders"
 
-    def master(self, referee: Referee) -> FlatModel:
-        return referee.game.model
-
     def improve(self, referee: Referee, typical: Floats) -> None:
-        search, guesses, repairer = referee.search, referee.reformulation, Repairer(referee)
-        separators, cuts, edition, is_cutting = list[Separator](), list[Rows](), referee.edition, not guesses.separate
-        wait, rounds, share = 0, 0, _SHARE_OF_TIME
-        while not search.is_done:
-            if edition != referee.edition:
-                separators, cuts, edition = [], [], referee.edition
-            assembly, before = Assembly(self.master(referee)), search.objective - search.bound
-            products = [part.add_to(assembly, typical) for part in guesses.separate]
-            assembly.add(*cuts)
-            is_firm = not cuts and not any(part.is_guessed for part in guesses.separate)
-            x = referee.bound_by(assembly.model(), is_firm, share=share)
+        while not referee.search.is_done:
+            _Rounds(referee, typical).run()
+
+
+class _Rounds:
+    """All that is derived under one edition of the guesses."""
+
+    def __init__(self, referee: Referee, typical: Floats):
+        self.referee, self.typical, self.edition = referee, typical, referee.edition
+        self.levels, self.cuts = referee.reformulation.separate, list[Rows]()
+
+    def run(self) -> None:
+        referee, search, repairer = self.referee, self.referee.search, Repairer(self.referee)
+        model, is_cutting, share, wait, waited = self._probed(), not self.levels, _SHARE_OF_TIME, 0, 0
+        while not search.is_done and self.edition == referee.edition:
+            (master, products), before = self._master(model), search.objective - search.bound
+            is_firm = not self.cuts and not any(level.is_guessed for level in self.levels)
+            x = referee.bound_by(master, is_firm, share)
             share = _SHARE_OF_TIME if x is not None else 1.0
             if x is None or search.is_done:
                 continue
-            is_finer = [
-                part.add_breaks(some, x) | part.add_pairs(some, x)
-                for part, some in zip(guesses.separate, products, strict=True)
-            ]
+            pairs = zip(self.levels, products, strict=True)
+            is_finer = [level.add_breaks(own, x) | level.add_pairs(own, x) for level, own in pairs]
             is_cutting |= not any(is_finer) or _STALLED * before < search.objective - search.bound < math.inf
-            if is_cutting and edition == referee.edition:
-                separators = separators or [Separator(guesses, part, typical) for part in guesses.parts]
-                cuts += [
-                    cut for separator in separators for cut in _in_out(referee, separator, x[: referee.game.width])
-                ]
+            if is_cutting and self.edition == referee.edition:
+                with suppress(SolverError):
+                    self.cuts += [
+                        cut for some in self._separators for cut in _in_out(referee, some, x[: len(model.cost)])
+                    ]
             # A repair that brings nothing is tried less and less often.
-            if (rounds := rounds + 1) > wait:
+            if (waited := waited + 1) > wait:
                 best = search.objective
                 repairer.repair(x)
-                wait, rounds = 0 if search.objective < best else 2 * wait + 1, 0
+                wait, waited = 0 if search.objective < best else 2 * wait + 1, 0
+
+    @cached_property
+    def _separators(self) -> list[Separator]:
+        guesses = self.referee.reformulation
+        return [Separator(guesses, part, self.typical) for part in guesses.parts]
+
+    def _master(self, model: FlatModel) -> tuple[FlatModel, list[Products]]:
+        assembly = Assembly(model)
+        products = [level.add_to(assembly, self.typical) for level in self.levels]
+        assembly.add(*self.cuts)
+        return assembly.model(), products
+
+    def _probed(self) -> FlatModel:
+        """The game's model, less the switches that the least prices rule out."""
+        game, search = self.referee.game, self.referee.search
+        if not self.levels:
+            return game.model
+        (master, products), lower, upper = self._master(game.model), game.model.lower.copy(), game.model.upper.copy()
+        prober, request = Prober(game, master, search.cutoff, search.solver), search.request()
+        request = replace(request, deadline=monotonic() + _SHARE_FOR_PROBING * request.seconds)
+        for level, own in zip(self.levels, products, strict=True):
+            anyway, *found = prober.probe(level.dual.part, own.flags, request)
+            level.if_slack = dict(zip(np.flatnonzero(level.pairs).tolist(), found, strict=True))
+            if anyway:
+                lower[game.switches] = np.maximum(lower, anyway[0])[game.switches]
+                upper[game.switches] = np.minimum(upper, anyway[1])[game.switches]
+        return replace(game.model, lower=lower, upper=upper)
 
 
 def _in_out(referee: Referee, separator: Separator, outside: Floats) -> list[Rows]:

@@ -77,12 +77,13 @@ class Dual:
 
 @dataclass(frozen=True, eq=False)
 class Products:
-    """Columns whose sum, with `factors @ duals`, is at most a dual's objective would be with exact products."""
+    """`factors @ duals` and the `parts` sum to a dual's objective. `flags` are 1 where paired conditions are slack."""
 
     duals: Ints
     factors: Floats
     parts: Ints
     link_of_part: Ints
+    flags: Ints
 
     def objective(self, width: int) -> Floats:
         vector = np.zeros(width)
@@ -117,7 +118,7 @@ def add_products(
     least, greatest = (end[link] * widths for end in margins)
     assembly.add_rows(-np.inf, 0.0, (1.0, parts), (-greatest, shares))
     assembly.add_rows(-np.inf, -least, (1.0, parts), (-csr_array(lengths.T @ dual.margins), duals), (-least, shares))
-    return Products(duals, dual.limit + dual.margins.T @ lower[dual.links], parts, link)
+    return Products(duals, dual.limit + dual.margins.T @ lower[dual.links], parts, link, parts[:0])
 
 
 def best_duals(

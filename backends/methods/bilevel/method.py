@@ -30,10 +30,17 @@ class BilevelMethod(Method):
         typical = first if first is not None else 0 * referee.game.model.cost
         if first is not None:
             Repairer(referee).repair(first)
-        self.improve(referee, typical)
-        for _ in range(_MOST_WIDENINGS):
-            if not (search.is_proven and referee.rests_on_guesses and self._widening_helps(referee, typical, began)):
-                break
+        try:
+            self.improve(referee, typical)
+            for _ in range(_MOST_WIDENINGS):
+                is_doubtful = search.is_proven and referee.rests_on_guesses
+                if not is_doubtful or not self._widening_helps(referee, typical, began):
+                    break
+        except SolverError as error:
+            # A plan is worth keeping, unless another solver may do the whole of the work.
+            if search.x is None or search.solver.name != "highs":
+                raise
+            self.findings.doubts[f"the search ended early: {error}"] = ""
         self._state_assumptions(referee)
 
     @abstractmethod

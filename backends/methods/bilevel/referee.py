@@ -111,6 +111,8 @@ class Referee:
 
     def _void_guesses(self) -> None:
         self.edition, self._guessed = self.edition + 1, -math.inf
+        for level in self.reformulation.separate:
+            level.if_slack.clear()
         self._publish()
 
     def _watch_caps(self, x: Floats) -> None:
@@ -132,8 +134,10 @@ class Referee:
         return f"the followers' answer breaks {what}"
 
     def solve(self, model: FlatModel, request: Request, share: float) -> tuple[Answer, list[Floats]]:
-        """In a share of the time that is left. Also gives the points found, the best first."""
-        search, found, left = self.search, list[Floats](), request.seconds
+        """Among decisions not yet judged, in a share of the time left. Also gives the points found, the best first."""
+        search, found, left, assembly = self.search, list[Floats](), request.seconds, Assembly(model)
+        assembly.add(*self._exclusions)
+        model = assembly.model()
         seconds = share * max(left - (_MOST_CANDIDATES / 2) * self._seconds_to_judge, left / 2)
         request = replace(request, deadline=monotonic() + seconds, found=found.append)
         answer = solve_exactly(model, search.solver, request)
@@ -148,14 +152,13 @@ class Referee:
     def bound_by(self, model: FlatModel, is_firm: bool, share: float = 1.0) -> Floats | None:
         """Solves a relaxation, judges what it finds, and returns its best point."""
         search, edition, cutoff = self.search, self.edition, self.search.cutoff
-        assembly, floor = Assembly(model), min(cutoff, self._of_judged)
-        assembly.add(*self._exclusions)
+        floor = min(cutoff, self._of_judged)
         if math.isfinite(cutoff):
-            assembly.add(single_row(model.cost, upper=cutoff - model.offset))
+            model = model.with_rows(single_row(model.cost, upper=cutoff - model.offset))
         request = replace(
             search.request(search.settings.gap / 2), progress=lambda _, b: search.report(bound=min(b, floor))
         )
-        answer, points = self.solve(assembly.model(), request, share)
+        answer, points = self.solve(model, request, share)
         self.judge_all(points)
         if is_firm:
             self._firm = max(self._firm, min(answer.bound, cutoff))

@@ -5,11 +5,13 @@ the leader decide again. Here the duals behind the prices are held too, which ma
 optimum linear, so that the leader can be charged for it and stay where those prices are the true ones.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ....dsl.arrays import Floats
+from ...solvers.protocol import SolverError
 from ...verification import satisfies
 from .assembly import keeping_rows, rows_holding
 from .duality import Dual, best_duals
@@ -33,11 +35,12 @@ class Repairer:
 
     def repair(self, start: Floats) -> None:
         """From the point, and then from each better plan that this brings."""
-        while self._alternate(start) and self.referee.best is not None:
-            start = self.referee.best
+        with suppress(SolverError):
+            while self._alternate(start) and self.referee.best is not None:
+                start = self.referee.best
 
     def _alternate(self, start: Floats) -> bool:
-        """Between the duals that suit a point and the point that suits those duals. True if that found a better plan."""
+        """Between the duals that suit a point and the point that suits those duals. True for a better plan."""
         referee, search, game = self.referee, self.referee.search, self.referee.game
         x, penalties, reserve = start[: game.width], self._penalties.copy(), np.zeros(game.width)
         before, failures = search.cutoff, 0
@@ -56,7 +59,7 @@ class Repairer:
         return search.objective < before
 
     def _decide(self, x: Floats, held: tuple[list[Floats], Floats], penalties: Floats, reserve: Floats) -> list[Floats]:
-        """Near the point, at the held prices. Later followers must cope with `reserve` more than earlier ones pass on."""
+        """Near the point, at the held prices. Later followers must cope with `reserve` more than is passed on."""
         search, game, model = self.referee.search, self.referee.game, self.referee.game.model
         gaps = [dual.gap(values) for dual, values in zip(self._duals, held[0], strict=True)]
         shift = np.zeros(len(game.row_owner))
@@ -74,7 +77,8 @@ class Repairer:
             return []
         agreed = model.integer & (np.abs(relaxed - x) < 1e-6)
         request = search.request(max(search.settings.gap / 4, 1e-4))
-        return self.referee.solve(model.fixing(agreed, x[agreed]), request, _SHARE_OF_TIME)[1]
+        nearby = self.referee.solve(model.fixing(agreed, x[agreed]), request, _SHARE_OF_TIME)[1]
+        return nearby or self.referee.solve(model, request, _SHARE_OF_TIME)[1]
 
     def _is_beaten(self, dual: Dual, x: Floats) -> bool:
         """Whether the follower can do better than the point has it do."""

@@ -139,6 +139,13 @@ class FollowerLowering:
         lower, upper = finder.lower[prices], finder.upper[prices]
         low = np.where(np.isinf(lower), np.minimum(upper, 0) - cap, lower)
         builder.set_bounds(prices, low, np.where(np.isinf(upper), np.maximum(lower, 0) + cap, upper))
+        for curve in builder.curves:
+            if len((priced := curve.select(owners.level[curve.result] == PRICE)).result):
+                ends = BoundFinder(builder)
+                arguments = np.unique(np.r_[priced.argument, priced.other])
+                arguments = arguments[owners.level[arguments] == PRICE]
+                builder.set_bounds(arguments, ends.lower[arguments], ends.upper[arguments])
+                builder.set_bounds(priced.result, *priced.range(ends.lower, ends.upper))
         return prices[np.isinf(upper - lower)]
 
     def _make_linear(self, follower: m.Follower, owners: Ownership) -> FollowerForm:
