@@ -7,7 +7,7 @@ import numpy as np
 from ..backends.methods.bilevel.method import BilevelMethod
 from ..backends.methods.bilevel.referee import Findings
 from ..backends.run import Run
-from ..dsl.faults import Fault, counted
+from ..dsl.faults import Fault, Span, counted
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
 
@@ -36,6 +36,10 @@ def _findings(run: Run) -> Findings:
     return run.by.findings
 
 
+def _place(lowered: Lowered) -> Span | None:
+    return next((form.follower.span for form in lowered.followers if not form.follower.span.source.is_library), None)
+
+
 def followers_in_result(lowered: Lowered, run: Run, solution: Solution | None) -> dict[str, Any]:
     findings, entries = _findings(run), []
     assert lowered.problem.followers is not None
@@ -47,8 +51,7 @@ def followers_in_result(lowered: Lowered, run: Run, solution: Solution | None) -
 
 
 def followers_warnings(lowered: Lowered, run: Run) -> list[Fault]:
-    findings, span = _findings(run), lowered.followers[0].follower.span
-    place = None if span.source.is_library else span
+    findings, place = _findings(run), _place(lowered)
     return [
         *(Fault(f"the search had to widen {what}", "", place) for what in findings.widened),
         *(Fault(doubt, repair, place) for doubt, repair in findings.doubts.items()),
@@ -57,11 +60,10 @@ def followers_warnings(lowered: Lowered, run: Run) -> list[Fault]:
 
 def followers_obstacle(lowered: Lowered, run: Run) -> list[Fault]:
     """Empty if the rows cannot hold even when nobody optimises, which the usual search explains."""
-    spans = [form.follower.span for form in lowered.followers if not form.follower.span.source.is_library]
     if run.verdict == "unbounded":
         problem = "the leader's objective has no limit, even though the followers optimise"
-        return [Fault(problem, "bound the leader's variables, and the prices that it gains from", *spans[:1])]
+        return [Fault(problem, "bound the leader's variables, and the prices that it gains from", _place(lowered))]
     if (obstacle := _findings(run).obstacle) is None:
         return []
     problem = f"the rules can hold together, but not once the followers optimise: at the leader's best try, {obstacle}"
-    return [Fault(problem, "loosen that rule, or give the leader more to decide", *spans[:1])]
+    return [Fault(problem, "loosen that rule, or give the leader more to decide", _place(lowered))]

@@ -56,16 +56,17 @@ def outcome(bids, aversions, wells, load, counts):
     return cost + OIL * left, price, stands
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_both_methods_match_enumeration(seed):
-    case = random_case(seed)
-    outcomes = [outcome(*case, counts) for counts in itertools.product(range(3), repeat=3)]
-    cost, price, _ = min(found for found in outcomes if found[2])
-    assert cost > min(outcomes)[0]
-    program = msched.compile_text(text_of(*case))
+@pytest.mark.parametrize(("seed", "more_loads"), [(2, []), (1, [141.3])])
+def test_both_methods_match_enumeration(seed, more_loads):
+    *plant, load = random_case(seed)
+    loads, choices = [load, *more_loads], list(itertools.product(range(3), repeat=3))
+    steps = [[outcome(*plant, load, counts) for counts in choices] for load in loads]
+    costs, prices, _ = zip(*(min(found for found in step if found[2]) for step in steps), strict=True)
+    assert (cost := sum(costs)) > sum(min(step)[0] for step in steps)
+    program = msched.compile_text(text_of(*plant, loads).replace(horizon(1), horizon(len(loads))))
     for method in ("extensive", "bilevel-benders"):
         result = program.solve(solver="highs", method=method, gap=1e-7)
-        assert (result.objective, result["GasZone.price"].item()) == pytest.approx((cost, price))
+        assert (result.objective, *result["GasZone.price"].values.ravel()) == pytest.approx((cost, *prices))
         assert (float(result["power_cost"]), float(result["bid_loss"])) == pytest.approx((cost, 0))
 
 

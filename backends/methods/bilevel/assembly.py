@@ -9,8 +9,6 @@ from ....dsl.arrays import Floats, Ints, Mask
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
 
-Factors = csr_array | Floats | float
-
 
 def widened(matrix: csr_array, columns: int) -> csr_array:
     return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
@@ -41,7 +39,9 @@ class Assembly:
         self.width += len(lower)
         return np.arange(self.width - len(lower), self.width)
 
-    def add_rows(self, lower: Floats | float, upper: Floats | float, *terms: tuple[Factors, Ints]) -> None:
+    def add_rows(
+        self, lower: Floats | float, upper: Floats | float, *terms: tuple[csr_array | Floats | float, Ints]
+    ) -> None:
         """Each term is a matrix on some columns, or one factor and one column for each row."""
         total = None
         for factors, columns in terms:

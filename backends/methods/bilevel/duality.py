@@ -63,7 +63,8 @@ class Dual:
         )
         entries = self.margins.tocoo()
         ends = term_ranges(entries.data, low[entries.col], high[entries.col])
-        return np.bincount(entries.row, ends[0], len(self.links)), np.bincount(entries.row, ends[1], len(self.links))
+        least, greatest = (np.bincount(entries.row, end, len(self.links)).astype(float) for end in ends)
+        return least, greatest
 
     def usual_duals(self) -> Floats:
         """If each condition had to make up for the dearest cost alone."""

@@ -84,7 +84,7 @@ class Game:
         above = (
             self.model.matrix[self.problem.row_count :, : len(x)] @ x - self.model.row_lower[self.problem.row_count :]
         )
-        return np.r_[x, np.round(above[digits.row]) // -digits.data % 2]
+        return np.concatenate([x, np.round(above[digits.row]) // -digits.data % 2])
 
     def row_duals(self, rows: Ints) -> csr_array:
         """From the duals of the conditions to those of some of the followers' rows, in their objectives' units."""

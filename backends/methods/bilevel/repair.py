@@ -70,7 +70,7 @@ class Repairer:
             row_lower=model.row_lower - shift,
             row_upper=model.row_upper - shift,
             cost=model.cost + penalties @ np.array([factors for factors, _ in gaps]),
-            offset=model.offset + penalties @ [constant for _, constant in gaps],
+            offset=model.offset + float(penalties @ [constant for _, constant in gaps]),
         )
         relaxed = search.solver.solve(replace(model.relaxed(), curves=()), search.request()).x
         if relaxed is None:
