@@ -11,6 +11,7 @@ import numpy as np
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
 from ...exact import solve_exactly
+from ...search import relative_gap
 from ...solvers.protocol import Answer, Status
 from ...workers.executor import Job, OutOfTime
 from ..decomposition.subproblems import NeedsWholeModel
@@ -18,7 +19,7 @@ from .cases import Case
 from .trials import Trials
 from .worker import CaseWorker, Prices
 
-_ROUGH_GAP = 0.05
+_ROUGH_GAP, _SLOW_SECONDS = 0.05, 0.5
 _FIRST_REPAIR, _ROWS_FOR_A_CASE = 64, 50
 
 
@@ -37,24 +38,39 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
     """
     search, outline = trials.search, trials.outline
     next_repair, hurry = _FIRST_REPAIR, monotonic() + search.request().seconds / 4
+    asked, loosest = gap, max(gap, _ROUGH_GAP)
     for rounds in count(1):
-        answer = solve_master(trials, model := outline.holding(held), gap, _incumbent(trials, held))
+        began = monotonic()
+        answer = solve_master(trials, model := outline.holding(held), asked, _incumbent(trials, held))
         search.raise_bound(answer.bound)
         if answer.x is None or search.is_done:
             break
-        x, first = outline.rounded(answer.x), len(outline.plan.lower)
-        for number in held:
-            case = trials.cases[number]
-            point = np.r_[answer.x[first : first + case.block.own], x[case.block.links[case.copy]]]
-            trials.learn(number, case.operation(case.model(), point))
-            first += case.block.own
+        x, solved = _read_plan(trials, held, answer.x), monotonic()
         # The larger the master, the more cuts a round should bring.
         if not trials.screen(x, 2 + len(model.row_lower) // _ROWS_FOR_A_CASE):
-            return x
-        if rounds == next_repair or (search.x is None and monotonic() > hurry):
+            if asked == gap or relative_gap(answer.objective, answer.bound) <= gap:
+                return x
+            trials.try_plan(x)
+            asked = loosest = max(gap, asked / 4 if asked > _ROUGH_GAP / 10 else 0)
+        elif rounds >= next_repair or (search.x is None and monotonic() > hurry):
             next_repair, hurry = 4 * next_repair, math.inf
             repair(trials, x)
+        elif solved - began > max(monotonic() - solved, _SLOW_SECONDS):
+            # Proving that a plan is the master's best is wasted while such plans are still being cut off.
+            asked = loosest
     return None
+
+
+def _read_plan(trials: Trials, held: Sequence[int], point: Floats) -> Floats:
+    """From a point of the master, whose operations of the held cases are kept."""
+    x = trials.outline.rounded(point)
+    first = len(x)
+    for number in held:
+        case = trials.cases[number]
+        own = np.r_[point[first : first + case.block.own], x[case.block.links[case.copy]]]
+        trials.learn(number, case.operation(case.model(), own))
+        first += case.block.own
+    return x
 
 
 def _incumbent(trials: Trials, held: Sequence[int]) -> Floats | None:

@@ -3,7 +3,7 @@
 import math
 import signal
 from dataclasses import dataclass, replace
-from itertools import combinations, product
+from itertools import combinations, count, product
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pytest
 
 import msched
 from msched.backends.choice import choose_method
+from msched.backends.methods.operability import proposals
 from msched.backends.methods.operability.cases import Cut, cases_of
 from msched.backends.methods.operability.worker import CaseWorker, Prices
 from msched.backends.solvers.highs import Highs
@@ -118,6 +119,16 @@ def test_a_purchase_that_can_hurt_is_pinned_and_the_others_are_not():
     # Tool 2 is broken in one scenario, where buying it makes no difference.
     assert sorted(np.count_nonzero(case.is_pinned) for case in cases) == [0, 2, 2, 2, 2]
     assert all((case.sign[~case.is_pinned] == 1).all() for case in cases)
+
+
+def test_a_master_that_was_solved_roughly_is_proven_in_the_end(monkeypatch):
+    clock = count()
+    # Every solve of the master seems slower than the cuts after it.
+    monkeypatch.setattr(proposals, "monotonic", lambda: -(0.9 ** next(clock)))
+    monkeypatch.setattr(proposals, "_SLOW_SECONDS", 0)
+    monkeypatch.setattr(proposals, "_ROUGH_GAP", 0.9)
+    depot = Depot.random(1, may_fail=1)
+    assert_finds(depot.optimum(), solve(*depot.study(), method="scenario-addition", gap=1e-7))
 
 
 def only_case(rows):
