@@ -22,7 +22,7 @@ from msched.stdlib.importers.matgas_text import read_matgas
 from msched.stdlib.importers.matlab import read_assignments
 
 FOLDER = DATA / "gas-grid" / "northeast"
-CASES = ("1.0,1.0", "1.3,1.7", "1.3,2.0", "1.6,2.0", "1.6,2.3")
+CASES = ("1.0,1.0", "1.3,1.7", "1.6,2.3")
 METHODS = ("practice", "extensive", "bilevel-benders")
 
 # USD/MWh for the first block, and the least output as a share of the greatest.

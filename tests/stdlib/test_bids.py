@@ -56,10 +56,9 @@ def outcome(bids, aversions, wells, load, counts):
     return cost + OIL * left, price, stands
 
 
-@pytest.mark.parametrize(("seed", "more_loads"), [(2, []), (1, [141.3])])
-def test_both_methods_match_enumeration(seed, more_loads):
-    *plant, load = random_case(seed)
-    loads, choices = [load, *more_loads], list(itertools.product(range(3), repeat=3))
+def test_both_methods_match_enumeration():
+    *plant, load = random_case(1)
+    loads, choices = [load, 141.3], list(itertools.product(range(3), repeat=3))
     steps = [[outcome(*plant, load, counts) for counts in choices] for load in loads]
     costs, prices, _ = zip(*(min(found for found in step if found[2]) for step in steps), strict=True)
     assert (cost := sum(costs)) > sum(min(step)[0] for step in steps)

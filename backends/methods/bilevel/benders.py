@@ -30,7 +30,7 @@ class BilevelBenders(BilevelMethod):
     name = "bilevel-benders"
 
     def improve(self, referee: Referee, typical: Floats) -> None:
-        while not referee.search.is_done:
+        while not referee.is_done:
             _Rounds(referee, typical).run()
 
 
@@ -44,7 +44,7 @@ class _Rounds:
     def run(self) -> None:
         referee, search, repairer = self.referee, self.referee.search, Repairer(self.referee)
         model, is_cutting, share, wait, waited = self._probed(), not self.levels, _SHARE_OF_TIME, 0, 0
-        while not search.is_done and self.edition == referee.edition:
+        while not referee.is_done and self.edition == referee.edition:
             (master, products), before = self._master(model), search.objective - search.bound
             is_firm = not self.cuts and not any(level.is_guessed for level in self.levels)
             x = referee.bound_by(master, is_firm, share)

@@ -55,7 +55,7 @@ class Referee:
         self._judged: dict[bytes, Reaction] = {}
         self._exclusions: list[Rows] = []
         self._firm, self._guessed, self._of_judged = -math.inf, -math.inf, math.inf
-        self._seconds_to_judge, self._has_reached_cap = 0.0, False
+        self._seconds_to_judge, self._has_reached_cap, self._is_exhausted = 0.0, False, False
 
     def judge(self, decision: Floats) -> Reaction:
         """Offers the best plan that the decision allows. It is worth a little time beyond the limit."""
@@ -111,6 +111,7 @@ class Referee:
 
     def _void_guesses(self) -> None:
         self.edition, self._guessed = self.edition + 1, -math.inf
+        self._is_exhausted = False
         for level in self.reformulation.separate:
             level.if_slack.clear()
         self._publish()
@@ -160,6 +161,7 @@ class Referee:
         )
         answer, points = self.solve(model, request, share)
         self.judge_all(points)
+        self._is_exhausted = answer.status is Status.INFEASIBLE
         if is_firm:
             self._firm = max(self._firm, min(answer.bound, cutoff))
         elif edition == self.edition:
@@ -171,6 +173,11 @@ class Referee:
         for position, x in enumerate(points):
             if not position or not self.search.is_stopped:
                 self.judge(x)
+
+    @property
+    def is_done(self) -> bool:
+        """With no decision left to judge, a gap that remains cannot be closed."""
+        return self.search.is_done or self._is_exhausted
 
     @property
     def rests_on_guesses(self) -> bool:

@@ -10,7 +10,7 @@ class StrongDuality(BilevelMethod):
     name = "extensive"
 
     def improve(self, referee: Referee, typical: Floats) -> None:
-        while not referee.search.is_done:
+        while not referee.is_done:
             # A later follower's own dual adds nothing at whole decisions, but needs no weight and so prunes sooner.
             later = [part for part in referee.reformulation.separate if part.dual.last > 1]
             assembly, parts = Assembly(referee.game.model), [*referee.reformulation.merged, *later]
