@@ -1,14 +1,16 @@
 """What one step costs at least, case by case: a case fixes those binaries of the schedule that matter to the step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
+from ....dsl.compiled.problem import Rows
+from ....dsl.compiled.propagation import tighten
 from ...nonconvex.relaxation import linear_relaxation
-from ...solvers.protocol import Request, Solver
+from ...solvers.protocol import Answer, Request, Solver
 from .partition import Step
 
 
@@ -23,9 +25,11 @@ class Box:
     def holds(self, low: Floats, high: Floats) -> bool:
         return bool(((self.low <= low) & (high <= self.high)).all())
 
-    def halves(self, binary: int) -> list["Box"]:
-        is_split = np.arange(len(self.low)) == binary
-        return [Box(np.where(is_split, end, self.low), np.where(is_split, end, self.high), self) for end in (0.0, 1.0)]
+    def halves(self, binary: int, logic: Rows) -> list["Box"]:
+        """Each without the states that the logic then rules out, or the master could mix them in for free."""
+        is_split, whole = np.arange(len(self.low)) == binary, np.ones(len(self.low), dtype=bool)
+        ends = [(np.where(is_split, end, self.low), np.where(is_split, end, self.high)) for end in (0.0, 1.0)]
+        return [Box(*tighten(logic.matrix, logic.lower, logic.upper, *half, whole), self) for half in ends]
 
 
 @dataclass(eq=False)
@@ -38,21 +42,27 @@ class Case:
 
 
 class Cases:
-    """They cover all states of the step, and no two overlap."""
+    """They cover all states that the logic allows, and no two overlap."""
 
-    def __init__(self, step: Step, solver: Solver, request: Request, earlier: "Cases | None" = None):
+    def __init__(self, step: Step, solver: Solver, request: Request):
         self.step, self._request = step, request
         self._session = solver.open(linear_relaxation(step.model).relaxed())
-        self._known: dict[bytes, float] = {}
-        count = len(step.states)
-        boxes = [case.box for case in earlier.cases] if earlier else [Box(np.zeros(count), np.ones(count))]
-        self.cases = [Case(box, self.relaxed(box)) for box in boxes]
+        self._known: dict[bytes, Answer] = {}
+        self.cases = [Case(Box(np.zeros(len(step.states)), np.ones(len(step.states))), -math.inf)]
+
+    def set_costs(self, cost: Floats) -> None:
+        self.step, self._known = replace(self.step, model=replace(self.step.model, cost=cost)), {}
+        self._session.set_costs(np.arange(len(cost)), cost)
+        self.cases = [Case(case.box, self.relaxed(case.box)) for case in self.cases]
 
     def relaxed(self, box: Box) -> float:
-        """The cost of the step's linear program."""
-        if (key := (box.low + box.high).tobytes()) not in self._known:
+        return self.solved(box).bound
+
+    def solved(self, box: Box) -> Answer:
+        """The step's linear program."""
+        if (key := (box.low + box.high + 0.0).tobytes()) not in self._known:
             self._session.set_bounds(self.step.states, box.low, box.high)
-            self._known[key] = self._session.solve(self._request).bound
+            self._known[key] = replace(self._session.solve(self._request), duals=None, reduced_costs=None)
         return self._known[key]
 
     def holding(self, state: Floats) -> Case:
@@ -66,7 +76,7 @@ class Cases:
     def split(self, state: Floats) -> None:
         """Splits this state's case on the binary that can raise its cost most."""
         case = self.holding(state)
-        splits = [case.box.halves(binary) for binary in np.flatnonzero(case.box.low < case.box.high)]
+        splits = [case.box.halves(binary, self.step.logic) for binary in np.flatnonzero(case.box.low < case.box.high)]
         halves = max(splits, key=lambda halves: max(map(self.relaxed, halves)))
         self.cases.remove(case)
         self.cases += [Case(half, max(self.relaxed(half), case.bound)) for half in halves]

@@ -10,20 +10,23 @@ from ....dsl.compiled.flat import FlatModel
 from ...nonconvex.disjunction import sparse_rows
 from ...solvers.protocol import Request, Solver
 from ...tangents import stack_rows
-from .cases import Cases
+from .cases import Box, Cases
 from .partition import Partition
 
 
 class Master:
-    """For one set of prices on the links."""
+    """`bound` is for the present prices of the links, which start at zero."""
 
-    def __init__(
-        self, partition: Partition, duals: Floats, solver: Solver, request: Request, earlier: "Master | None" = None
-    ):
+    def __init__(self, partition: Partition, solver: Solver, request: Request):
         self.partition, self._solver, self._request = partition, solver, request
-        self._model, steps = partition.priced(duals)
-        self.steps = [Cases(step, solver, request, earlier and earlier.steps[n]) for n, step in enumerate(steps)]
+        self.steps = [Cases(step, solver, request) for step in partition.steps]
+        self.set_prices(np.zeros(len(partition.links)))
+
+    def set_prices(self, prices: Floats) -> None:
+        self._model, costs = self.partition.priced(prices)
         self.bound = -math.inf
+        for cases, cost in zip(self.steps, costs, strict=True):
+            cases.set_costs(cost)
 
     def best_schedule(self, tolerance: float) -> Floats | None:
         """A point of the whole model, of which only the schedule counts. Its cases are split to this tolerance."""
@@ -52,25 +55,26 @@ class Master:
         return has_split
 
     def _with_cases(self) -> FlatModel:
-        """Each case has a weight, which whole binaries force to 1 for the case that holds them."""
-        costs = np.array([case.bound for cases in self.steps for case in cases.cases])
-        is_possible, first, rows = np.isfinite(costs), len(self._model.lower), []
-        model = self._model.with_columns(np.zeros(len(costs)), 1.0 * is_possible, np.where(is_possible, costs, 0))
-        width = len(model.lower)
-        for cases in self.steps:
-            weights, first = first + np.arange(len(cases.cases)), first + len(cases.cases)
-            rows.append(sparse_rows(width, np.ones(1), np.ones(1), (0 * weights, weights, 1.0)))
-            binaries = np.searchsorted(self.partition.master_columns, cases.step.columns[cases.step.states])
-            zeros, own = np.zeros(len(binaries)), np.arange(len(binaries))
-            for sign, ends in (
-                (1.0, [case.box.low for case in cases.cases]),
-                (-1.0, [case.box.high for case in cases.cases]),
-            ):
-                case, binary = np.nonzero(np.reshape(ends, (len(weights), -1)))
-                rows.append(
-                    sparse_rows(width, zeros, zeros + np.inf, (own, binaries, sign), (binary, weights[case], -sign))
-                )
-        return replace(model.with_rows(stack_rows(rows)), step=None)
+        options = [[(case.box, case.bound) for case in cases.cases] for cases in self.steps]
+        return with_options(self._model, self.partition, options)
+
+
+def with_options(master: FlatModel, partition: Partition, options: list[list[tuple[Box, float]]]) -> FlatModel:
+    """Each step mixes its options, with a new column for each. Whole binaries leave only boxes that hold them."""
+    costs = np.array([cost for own in options for _, cost in own])
+    is_possible, first, rows = np.isfinite(costs), len(master.lower), []
+    model = master.with_columns(np.zeros(len(costs)), 1.0 * is_possible, np.where(is_possible, costs, 0))
+    width = len(model.lower)
+    for step, own in zip(partition.steps, options, strict=True):
+        weights, first = first + np.arange(len(own)), first + len(own)
+        rows.append(sparse_rows(width, np.ones(1), np.ones(1), (0 * weights, weights, 1.0)))
+        binaries = np.searchsorted(partition.master_columns, step.columns[step.states])
+        zeros, each = np.zeros(len(binaries)), np.arange(len(binaries))
+        for sign, ends in ((1.0, [box.low for box, _ in own]), (-1.0, [box.high for box, _ in own])):
+            option, binary = np.nonzero(np.reshape(ends, (len(own), len(binaries))))
+            entries = (each, binaries, sign), (binary, weights[option], -sign)
+            rows.append(sparse_rows(width, zeros, zeros + np.inf, *entries))
+    return replace(model.with_rows(stack_rows(rows)), step=None)
 
 
 def state_in(cases: Cases, schedule: Floats) -> Floats:

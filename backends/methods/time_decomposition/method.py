@@ -21,11 +21,12 @@ from ..protocol import Method
 from .master import Master, state_in
 from .operation import Operation
 from .partition import Partition
+from .prices import improve_prices
 
-_MOST_PRICINGS = 4
+_MOST_OPERATIONS = 3
 _SMALLEST_GAP = 1e-6
 # Shares of the gap that was asked for.
-_FOR_CASES, _FOR_LINKS, _FOR_MASTER, _FOR_STEPS = 0.15, 0.4, 0.02, (0.15, 0.05)
+_FOR_CASES, _FOR_LINKS, _FOR_MASTER, _FOR_STEPS = 0.15, 0.2, 0.02, (0.15, 0.05)
 _SHARE_FOR_A_STEP = 0.05
 
 
@@ -72,27 +73,28 @@ class _Decomposed:
             self._solve_steps(master)
 
     def _price_links(self) -> Master:
-        """The master with the best bound. One schedule's prices flatter the others, so the prices are averaged."""
-        search, request = self.search, self.search.request(_FOR_MASTER * self.gap)
-        best = master = Master(self.partition, np.zeros(len(self.model.row_lower)), search.solver, request)
+        """The operation under one schedule gives prices that flatter the others, so several are tried."""
+        search, partition, request = self.search, self.partition, self.search.request(_FOR_MASTER * self.gap)
+        master, known = Master(partition, search.solver, request), dict[bytes, Floats]()
         if master.best_schedule(math.inf) is not None:
             self.allowance = self.gap * abs(master.bound)
-        duals: dict[bytes, Floats] = {}
-        while (schedule := self._best_schedule(master)) is not None:
-            best, key = max(best, master, key=lambda one: one.bound), schedule[self.partition.schedule].tobytes()
-            is_close = self.cheapest and self.cheapest.relaxed.objective - best.bound <= _FOR_LINKS * self.allowance
-            if is_close or key in duals or len(duals) == _MOST_PRICINGS:
+        while (schedule := self._best_schedule(master)) is not None and master.bound < self._target:
+            if (key := schedule[partition.schedule].tobytes()) in known or len(known) == _MOST_OPERATIONS:
+                improve_prices(master, np.array(list(known.values())), self._target, search.solver, request)
                 break
-            operation = Operation(
-                self.model, self.partition.schedule, schedule, search.solver, search.request(self.gap)
-            )
+            operation = Operation(self.model, partition.schedule, schedule, search.solver, search.request(self.gap))
             if (relaxed := operation.relaxed).duals is None:
                 break
             if self.cheapest is None or relaxed.objective < self.cheapest.relaxed.objective:
                 self.cheapest, self.allowance = operation, self.gap * abs(relaxed.objective)
-            duals[key] = relaxed.duals[: len(self.model.row_lower)]
-            master = Master(self.partition, np.mean(list(duals.values()), axis=0), search.solver, request, master)
-        return best
+            known[key] = relaxed.duals[partition.links]
+            master.set_prices(np.mean(list(known.values()), axis=0))
+        return master
+
+    @property
+    def _target(self) -> float:
+        """A bound this high leaves little to gain from better prices."""
+        return self.cheapest.relaxed.objective - _FOR_LINKS * self.allowance if self.cheapest else math.inf
 
     def _best_schedule(self, master: Master) -> Floats | None:
         schedule = master.best_schedule(_FOR_CASES * self.allowance)

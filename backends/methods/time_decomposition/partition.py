@@ -6,7 +6,8 @@ import numpy as np
 
 from ....dsl.arrays import Floats, Ints, Mask
 from ....dsl.compiled.flat import FlatModel
-from ...nonconvex.parts import entry_rows, excerpt, groups, steps_of
+from ....dsl.compiled.problem import Rows
+from ...nonconvex.parts import entry_rows, excerpt, groups, rows_of, steps_of
 
 _MASTER, _LINK = -1, -2
 
@@ -18,6 +19,7 @@ class Step:
     model: FlatModel
     columns: Ints
     states: Ints
+    logic: Rows  # the rows among the states alone, such as a limit on crews
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +50,27 @@ class Partition:
         in_master = np.flatnonzero(home == _MASTER), np.flatnonzero(row_home == _MASTER)
         return Partition(model, schedule, steps, *in_master, np.flatnonzero(row_home == _LINK))
 
-    def priced(self, duals: Floats) -> tuple[FlatModel, list[Step]]:
-        """The master and the steps, with each link paid for at its dual in place of being enforced."""
+    def priced(self, prices: Floats) -> tuple[FlatModel, list[Floats]]:
+        """The master, and the costs of each step, with each link paid for at its price in place of being enforced."""
         model, links = self.model, self.links
-        limits = np.where(duals[links] > 0, model.row_lower[links], model.row_upper[links])
-        prices, limits = np.where(np.isfinite(limits), duals[links], 0), np.where(np.isfinite(limits), limits, 0)
-        cost = model.cost - model.matrix[links].T @ prices
+        limits = np.where(prices > 0, model.row_lower[links], model.row_upper[links])
+        prices, limits = np.where(np.isfinite(limits), prices, 0), np.where(np.isfinite(limits), limits, 0)
+        cost, offset = model.cost - model.matrix[links].T @ prices, model.offset + float(prices @ limits)
         master = excerpt(model, self.master_columns, self.master_rows)
-        master = replace(
-            master, cost=cost[self.master_columns], offset=model.offset + float(prices @ limits), curves=()
-        )
+        master = replace(master, cost=cost[self.master_columns], offset=offset, curves=())
         cost[self.master_columns] = 0
-        return master, [replace(step, model=replace(step.model, cost=cost[step.columns])) for step in self.steps]
+        return master, [cost[step.columns] for step in self.steps]
 
 
 def _step(model: FlatModel, own: Ints, rows: Ints, schedule: Mask) -> Step:
-    columns = np.union1d(own, model.matrix[rows].indices).astype(np.int64)
-    part, is_state = excerpt(model, columns, rows), (schedule & (model.lower < model.upper))[columns]
-    return Step(replace(part, integer=part.integer | is_state), columns, np.flatnonzero(is_state))
+    columns, is_free = np.union1d(own, model.matrix[rows].indices).astype(np.int64), model.lower < model.upper
+    is_state = (schedule & is_free)[columns]
+    states, is_other = columns[is_state], is_free.copy()
+    is_other[states] = False
+    among_states = rows_of(model, states)
+    among_states = among_states[abs(model.matrix[among_states]) @ is_other.astype(float) == 0]
+    fixed = model.matrix[among_states] @ np.where(is_free, 0, model.lower)
+    limits = model.row_lower[among_states] - fixed, model.row_upper[among_states] - fixed
+    logic, part = Rows(model.matrix[among_states][:, states], *limits), excerpt(model, columns, rows)
+    part = part.with_rows(logic.renumber(np.flatnonzero(is_state), len(columns)))
+    return Step(replace(part, integer=part.integer | is_state), columns, np.flatnonzero(is_state), logic)
