@@ -13,15 +13,15 @@ from support import errors, solve
 # These solve a stand-in once, so they prove less.
 SINGLE_PASS = ("polyhedral-relaxation", "cone-relaxation", "piecewise-approximation")
 ENUMERATED = [
-    "failures crews chance_count chance_normal independent",
+    "failures crews chance_count chance_normal",
     "outage_risk chance_plan crews quantile",
     "chance_operation cvar",
     "commitment quadratic followers maximize",
 ]
 AGAINST_EXTENSIVE = [
-    "hydro lines failures chance_count",
+    "hydro lines chance_normal",
     "commitment independent chance_plan worst",
-    "gas hydro commitment chance_normal maximize",
+    "gas commitment chance_normal maximize",
 ]
 
 

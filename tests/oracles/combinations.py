@@ -103,6 +103,7 @@ def _operation(plant, load, outages, is_thrifty, solver):
 
 class Combination:
     def __init__(self, features, seed=0):
+        assert set(features) <= set(FEATURES)
         self.features = {*features, *(_NEEDS[name] for name in features if name in _NEEDS)}
         self.plant = tuple(name for name in PLANT if name in features)
         self.assets = ["coal", *(MAINTAINED[name] for name in self.plant if name in MAINTAINED)]

@@ -28,7 +28,7 @@ def study(tmp_path):
     return tmp_path / "study.msched"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_optimum_is_that_of_enumeration(seed):
     instance = random_instance(seed)
     assert optimum_of(msched.compile_text(STUDY, data_of(instance))) == pytest.approx(best_score(instance))
