@@ -19,9 +19,9 @@ ENUMERATED = [
     "commitment quadratic followers maximize",
 ]
 AGAINST_EXTENSIVE = [
-    "hydro lines chance_normal",
+    "hydro lines maximize",
     "commitment independent chance_plan worst",
-    "gas commitment chance_normal maximize",
+    "gas commitment crews",
 ]
 
 
