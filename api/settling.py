@@ -42,5 +42,5 @@ def settle_objective(solution: Solution, done: Run) -> Run:
     objective = value.mean(solution.probabilities).constant.item()
     if not objective < search.objective - _ROUNDING * (1 + abs(search.objective)):
         return done
-    search.objective = max(objective, search.bound)
+    search.objective, search.bound = objective, min(search.bound, objective)
     return replace(done, verdict="optimal") if search.is_proven else done

@@ -20,8 +20,7 @@ _UNLIMITED = 1e12
 
 class _Case:
     def __init__(self, request: ImportRequest):
-        self.request, file = request, request.files[0]
-        self.top = read_entry(request.access.read_text(file, warn=request.warn), file.name)
+        self.request, self.top = request, read_entry(request)
         self.buses, self.lines = self.top.entries("buses", "bus"), self.top.entries("lines", "line")
         self.loads, self.codes = self.top.entries("loads", "load"), self.top.entries("line_codes", "code", "line_code")
         self.fits_sizes = request.options.get("fit_sizes", False)

@@ -5,7 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ...dsl.data.importing import ImportRequest
 from ...dsl.faults import DataPlace, InputError
+from .json_files import read_json
 
 
 @dataclass(frozen=True)
@@ -85,17 +87,10 @@ class Entry:
         return found
 
 
-def read_entry(text: str, file: str) -> Entry:
-    try:
-        values = json.loads(text, parse_int=float)
-    except json.JSONDecodeError as error:
-        place = DataPlace(file, error.lineno)
-        raise InputError(
-            f"this is not JSON: {error.msg.lower()}", "correct it, or give an LPNORM file", data=place
-        ) from None
-    except RecursionError:
-        values = None
+def read_entry(request: ImportRequest) -> Entry:
+    values, file = read_json(request, "an LPNORM file", float), request.files[0].name
     for key in ("buses", "lines", "loads", "generators"):
         if not isinstance(values, dict) or values.get(key) is None:
             raise InputError(f"it has no list of {key}", "give an LPNORM file", data=DataPlace(file))
+    assert isinstance(values, dict)
     return Entry(values, "", DataPlace(file))

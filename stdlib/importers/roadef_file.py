@@ -1,8 +1,6 @@
 """Reads an instance of the ROADEF/EURO 2020 challenge, and says where it is at fault."""
 
-import json
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +9,7 @@ import numpy as np
 from ...dsl.arrays import Floats
 from ...dsl.data.importing import ImportRequest
 from ...dsl.faults import DataPlace, InputError, counted, suggest
+from .json_files import read_json
 
 
 @dataclass(frozen=True)
@@ -94,22 +93,4 @@ class Node:
 
 
 def read_instance(request: ImportRequest) -> Node:
-    location = request.files[0]
-
-    def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-        if len(table := dict(pairs)) < len(pairs):
-            twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{twice} is given twice in one object", "keep one", data=DataPlace(location.name))
-        return table
-
-    text = request.access.read_text(location, warn=request.warn)
-    try:
-        return Node(json.loads(text, object_pairs_hook=without_repeats), location.name)
-    except json.JSONDecodeError as error:
-        problem = f"this is not valid JSON, at character {error.colno}: {error.msg[0].lower()}{error.msg[1:]}"
-        raise InputError(problem, "correct the file there", data=DataPlace(location.name, error.lineno)) from None
-    except (RecursionError, ValueError):
-        problem = "this file is nested too deeply, or has a number that is too long"
-        raise InputError(
-            problem, "check that it is an instance of the challenge", data=DataPlace(location.name)
-        ) from None
+    return Node(read_json(request, "an instance of the challenge"), request.files[0].name)

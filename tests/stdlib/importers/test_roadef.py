@@ -118,7 +118,7 @@ def test_a_fault_in_the_file_is_named(path, value, words):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [('{\n"T": 3,\n}', "not valid JSON"), ('{"T": 3, "T": 4}', "T is given twice"), ("[" * 10**5, "nested")],
+    [('{\n"T": 3,\n}', "not JSON"), ('{"T": 3, "T": 4}', "T is given twice"), ("[" * 10**5, "nested")],
     ids=range(3),
 )
 def test_a_file_that_is_no_instance_is_refused(text, words):
