@@ -28,7 +28,7 @@ def _claimed(model: Model, node: n.Expression) -> object:
         known = model.study.members_seen_from(node.span)
         return _variable(known, node, "the study") if node.text in known else find_component(model, node)
     if not isinstance(node, n.Attribute) or not isinstance(node.owner, n.Name):
-        raise InputError(f"{node.span.excerpt()} is not a variable", "write a name, such as Bus or Generator.p")
+        raise InputError(f"{node.span.excerpt()} is not a variable", "write Type, or Type.variable")
     component = find_component(model, node.owner)
     member = _variable(component.members_seen_from(node.span), node.name, component.name)
     if member.scope.component is not component:

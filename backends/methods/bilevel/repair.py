@@ -30,7 +30,7 @@ class Repairer:
         # At first, the worst that a follower can do with a unit costs the leader twice what any unit can save it.
         saving = 2 * (np.abs(game.model.cost[game.owner > 0]).max(initial=0) or np.abs(game.model.cost).max() or 1.0)
         margins = [dual.usual_margins()[game.owner[dual.links] > 0] for dual in self._duals]
-        worst = [np.median(m[m > 0]) if m.any() else d.dearest for m, d in zip(margins, self._duals, strict=True)]
+        worst = [m[m > 0].min() if m.any() else d.dearest for m, d in zip(margins, self._duals, strict=True)]
         self._penalties = saving / np.array(worst)
 
     def repair(self, start: Floats) -> None:
@@ -38,6 +38,23 @@ class Repairer:
         with suppress(SolverError):
             while self._alternate(start) and self.referee.best is not None:
                 start = self.referee.best
+            if self.referee.best is None:
+                self._give_way(start[: self.referee.game.width])
+
+    def _give_way(self, x: Floats) -> None:
+        """For a first plan: holds the true prices, however high, so that all that they make invalid has to go."""
+        referee, reserve = self.referee, np.zeros(len(x))
+        for _ in range(_MOST_ROUNDS):
+            true = referee.judge(x)
+            if referee.best is not None or referee.search.is_done:
+                return
+            duals = [true.duals[dual.conditions] for dual in self._duals]
+            held = self._duals_near(x) if true.failed else (duals, true.x)
+            if held and true.failed > 1:
+                reserve = 2 * reserve + self._overdrawn(x, true.x, held[0])
+            if not held or not (points := self._decide(x, held, self._penalties * bool(true.failed), reserve)):
+                return
+            x = points[0]
 
     def _alternate(self, start: Floats) -> bool:
         """Between the duals that suit a point and the point that suits those duals. True for a better plan."""
@@ -52,7 +69,9 @@ class Repairer:
             x, true = points[0], referee.judge(points[0])
             is_spoilt = np.array([self._is_beaten(d, x + reserve * (game.owner < d.last)) for d in self._duals])
             penalties[is_spoilt] *= _GROWTH
-            if game.model.value(x) < search.cutoff and is_spoilt.any() and not true.failed:
+            if not (in_full := self._duals_near(x, _LOADS[:1])) or not self._suits(in_full[1], x):
+                penalties[1:] *= _GROWTH
+            if game.model.value(x) < search.cutoff and is_spoilt.any() and true.failed != 1:
                 reserve += self._overdrawn(x, true.x, held[0])
             else:
                 reserve, failures = reserve / 2, failures + 1
@@ -95,7 +114,10 @@ class Repairer:
             burden[dual.links] += dual.margins @ values
         return np.where((self.referee.game.owner > 0) & (burden * (true - planned) > 0), true - planned, 0)
 
-    def _duals_near(self, x: Floats) -> tuple[list[Floats], Floats] | None:
+    def _suits(self, priced: Floats, x: Floats) -> bool:
+        return satisfies(self._on_prices, np.where(self.referee.game.is_price, priced, x))
+
+    def _duals_near(self, x: Floats, loads: tuple[float, ...] = _LOADS) -> tuple[list[Floats], Floats] | None:
         """The true ones at the point, with what followers pass on to one another scaled down until the prices suit it.
 
         If they never do, those of the least load are taken, and what they make invalid has to go.
@@ -105,12 +127,12 @@ class Repairer:
         # Just inside the switches' range, a row that a switch shuts gets the least dual that will do.
         inside[game.switches] += 1e-4 * (0.5 - x[game.switches])
         rest = np.where(game.owner > 0, np.clip(0, game.model.lower, game.model.upper), x)
-        for load in _LOADS if len(self._duals) > 1 else _LOADS[:1]:
+        for load in loads if len(self._duals) > 1 else loads[:1]:
             for point in (inside, x):
                 eased = point + (1 - load) * (rest - x)
                 if duals := best_duals(self._duals, eased, search.solver, search.request(), holds_prices=False):
                     found = duals
                     break
-            if found and satisfies(self._on_prices, np.where(game.is_price, found[1], x)):
+            if found and self._suits(found[1], x):
                 break
         return found
