@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.problem import Rows
+from ...nonconvex.parts import steps_of
 from ...solvers.protocol import Request, Solver
 from .cases import Box
 from .master import Master, with_options
@@ -18,7 +19,7 @@ _SHARE_AT_ONCE = 0.08
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """One way to operate a step: what it costs without prices, and what it puts on the links."""
+    """One way to operate a step: what it costs without the prices that may move, and what it puts on the links."""
 
     box: Box
     cost: float
@@ -28,7 +29,11 @@ class _Point:
 def improve_prices(master: Master, known: Floats, target: float, solver: Solver, request: Request) -> None:
     """Leaves the master at the best prices found, which start as the mean of the `known` ones."""
     centre, reach = known.mean(axis=0), _SHARE_AT_ONCE * np.abs(known).max(axis=0)
-    points, best, prices = _Points(master, reach), -math.inf, centre
+    # Links to what has no time, such as a sample, are many and dense, and their prices hardly depend on the schedule.
+    model = master.partition.model
+    is_timeless = (steps_of(model) < 0) & (model.lower < model.upper)
+    reach[abs(model.matrix[master.partition.links]) @ is_timeless.astype(float) > 0] = 0
+    points, best, prices = _Points(master, centre, reach), -math.inf, centre
     for _ in range(_MOST_MOVES if reach.any() else 0):
         master.set_prices(prices)
         if master.best_schedule(math.inf) is None:
@@ -45,13 +50,13 @@ def improve_prices(master: Master, known: Floats, target: float, solver: Solver,
 
 
 class _Points:
-    """Only links with some `reach` have a price, which moves by no more than that at once."""
+    """A price moves by no more than its `reach` at once. Those with none stay as they are in `prices`."""
 
-    def __init__(self, master: Master, reach: Floats):
+    def __init__(self, master: Master, prices: Floats, reach: Floats):
         self._master, self._reach, partition = master, reach, master.partition
         self._rows = partition.links[reach > 0]
         self._links = partition.model.matrix[self._rows]
-        self._unpriced, self._costs = partition.priced(0 * reach)
+        self._unpriced, self._costs = partition.priced(np.where(reach > 0, 0, prices))
         is_own = np.ones(len(partition.schedule))
         is_own[partition.master_columns] = 0
         self._by_step = [(self._links[:, step.columns] * is_own[step.columns]).tocsr() for step in partition.steps]
@@ -79,6 +84,6 @@ class _Points:
         answer = solver.solve(model.with_rows(links), request)
         if answer.duals is None:
             return None
-        prices = np.zeros(len(centre))
+        prices = centre.copy()
         prices[is_priced] = answer.duals[-count:]
         return prices, answer.objective
