@@ -1,6 +1,5 @@
 """Where whole plans come from: the optimum of a relaxation, and the repair of one that some case cannot operate."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
@@ -20,6 +19,7 @@ from .trials import Trials
 from .worker import CaseWorker, Prices
 
 _ROUGH_GAP, _SLOW_SECONDS = 0.05, 0.5
+_SHARE_FOR_REPAIRS = 0.2  # of the time, once a search is long
 _FIRST_REPAIR, _ROWS_FOR_A_CASE = 64, 50
 
 
@@ -37,7 +37,7 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
     Raises the search's bound on the way. None if there is no such plan, or if the search is done.
     """
     search, outline = trials.search, trials.outline
-    next_repair, hurry = _FIRST_REPAIR, monotonic() + search.request().seconds / 4
+    next_repair, due = _FIRST_REPAIR, monotonic() + search.request().seconds / 4
     asked, loosest = gap, max(gap, _ROUGH_GAP)
     for rounds in count(1):
         began = monotonic()
@@ -52,9 +52,9 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
                 return x
             trials.try_plan(x)
             asked = loosest = max(gap, asked / 4 if asked > _ROUGH_GAP / 10 else 0)
-        elif rounds >= next_repair or (search.x is None and monotonic() > hurry):
-            next_repair, hurry = 4 * next_repair, math.inf
+        elif rounds >= next_repair or (monotonic() > due and (search.x is None or asked > gap)):
             repair(trials, x)
+            next_repair, due = 4 * next_repair, solved + (monotonic() - solved) / _SHARE_FOR_REPAIRS
         elif solved - began > max(monotonic() - solved, _SLOW_SECONDS):
             # Proving that a plan is the master's best is wasted while such plans are still being cut off.
             asked = loosest
