@@ -143,7 +143,7 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 path, is_aware = Path(folder, "northeast.msched"), method != "practice"
                 path.write_text(study(*stresses, is_aware))
-                flags = {"method": method, "gap": arguments.gap} if is_aware else {}
+                flags = {"method": method if is_aware else "auto", "gap": arguments.gap}
                 run = solve(path, arguments.time_limit, output=Path(folder, "out"), **flags)
                 row(*stresses, method, run.answer["status"], *_figures(run.answer, Path(folder, "out")), *run.cells)
 

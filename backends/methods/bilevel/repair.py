@@ -36,10 +36,12 @@ class Repairer:
     def repair(self, start: Floats) -> None:
         """From the point, and then from each better plan that this brings."""
         with suppress(SolverError):
-            while self._alternate(start) and self.referee.best is not None:
-                start = self.referee.best
+            is_better = self._alternate(start)
             if self.referee.best is None:
                 self._give_way(start[: self.referee.game.width])
+                is_better = True
+            while is_better and self.referee.best is not None:
+                is_better = self._alternate(self.referee.best)
 
     def _give_way(self, x: Floats) -> None:
         """For a first plan: holds the true prices, however high, so that all that they make invalid has to go."""
