@@ -2,7 +2,7 @@
 
 From the files: both networks, the loads, the sizes and fuels of the units, the gas that each burns, and the two price
 zones. As in Byeon's thesis, the pressure limits are cut down, each arc has one direction, the stations are
-always on, and gas not served costs 130 USD/MMBtu.
+always on, and gas not served costs 130 USD/MMBtu. The lines' angle limits are left out.
 
 Made up, since the thesis's offers are not public: every bid, least output, no-load cost and risk aversion, the gas
 wells' prices, the energy in a cubic metre, and the directions. They are the constants below, varied by a fixed seed.

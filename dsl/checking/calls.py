@@ -123,7 +123,7 @@ def _dual(context: Context, argument: n.Expression, node: n.Call) -> Term:
     name = target.name if isinstance(target, n.Attribute) else target
     component = owner.type.component if owner else context.scope.component
     if not isinstance(name, n.Name) or component is None:
-        raise InputError("dual takes the name of a constraint", "write dual(balance) or dual(bus.balance)", node.span)
+        raise InputError("dual takes the name of a constraint", "write dual(name) or dual(instance.name)", node.span)
     row = context.declarations.find_row(component, name)
     parts = context.references.keys(row.scope, keys, owner, node.span, row.name)
     term = t.make(Dual(row), parts, t.quantity(MONEY / row.unit), node.span)

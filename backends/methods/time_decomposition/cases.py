@@ -76,7 +76,7 @@ class Cases:
     def split(self, state: Floats) -> None:
         """Splits this state's case on the binary that can raise its cost most."""
         case = self.holding(state)
-        splits = [case.box.halves(binary, self.step.logic) for binary in np.flatnonzero(case.box.low < case.box.high)]
+        splits = [case.box.halves(int(binary), self.step.logic) for binary in np.flatnonzero(case.box.low < case.box.high)]
         halves = max(splits, key=lambda halves: max(map(self.relaxed, halves)))
         self.cases.remove(case)
         self.cases += [Case(half, max(self.relaxed(half), case.bound)) for half in halves]

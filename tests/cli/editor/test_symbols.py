@@ -86,6 +86,6 @@ def test_a_file_of_components_needs_no_horizon():
 
 
 def test_the_glossary_has_every_function_and_setting():
-    functions = {*USAGE, *AGGREGATES, *FUNCTIONS, *LIBRARIES.functions(), "interpolate"}
+    functions = {*USAGE, *AGGREGATES, *FUNCTIONS, *LIBRARIES.functions(), "interpolate", "radial"}
     assert {use.partition("(")[0] for use in glossary.FUNCTIONS} == functions
     assert set(glossary.SETTINGS) == {name for names in SECTIONS.values() for name in names}
