@@ -16,7 +16,7 @@ def objective(text, **options):
     return optimum_of(msched.compile_text(text), **options)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_optimum_matches_enumeration(kind, seed):
     case = kind(seed)

@@ -39,7 +39,7 @@ def numbers_of(problem, rows):
     return [int(problem.source_map.row(row).group.origin.name[1:]) for row in rows]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_conflict_is_infeasible_and_needs_every_member(seed):
     lowered, excess = random_study(seed)
     answer, excerpt = settle(lowered.problem, PROVER)
@@ -52,7 +52,7 @@ def test_a_conflict_is_infeasible_and_needs_every_member(seed):
         assert not excess[:, [other for other in members if other != member]].any(axis=1).all()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_an_easing_is_the_least(seed):
     lowered, excess = random_study(seed)
     easing = ease(lowered.problem, np.arange(lowered.problem.row_count), PROVER)

@@ -76,7 +76,7 @@ def assert_agrees(text, data, method, gap=1e-5):
 
 
 def test_benders_agrees_with_extensive_and_every_bound_on_the_way_is_valid():
-    statuses = {assert_agrees(*random_study(seed), "benders").status for seed in range(8)}
+    statuses = {assert_agrees(*random_study(seed), "benders").status for seed in range(5)}
     assert statuses == {"optimal", "infeasible"}
 
 

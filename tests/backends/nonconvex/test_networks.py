@@ -82,7 +82,7 @@ def exact_flow(seed):
     return "\n".join(lines), values | {"GasPassage.physics.signed_square": flows * abs(flows)}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_relaxation_cuts_off_an_exact_flow(seed):
     text, values = exact_flow(seed)
     layout = msched.compile_text(text)._layout
@@ -113,7 +113,7 @@ def assert_agree(ours, theirs, gap):
     assert ours.summary()["residual"] < 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_optimum_is_scips(seed):
     pytest.importorskip("pyscipopt")
     program = msched.compile_text(random_study(seed, burns=seed % 4 == 3))

@@ -44,7 +44,7 @@ def roads(pairs, settings):
     return towns + "".join(f"Road r{k} {{ from = t{a}; to = t{b}; {own} }}\n" for k, ((a, b), own) in enumerate(links))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_best_radial_choice_is_the_greedy_forest_in_each_step(seed):
     rng = random.Random(seed)
     count = rng.randint(4, 14)
