@@ -76,7 +76,8 @@ class Cases:
     def split(self, state: Floats) -> None:
         """Splits this state's case on the binary that can raise its cost most."""
         case = self.holding(state)
-        splits = [case.box.halves(int(binary), self.step.logic) for binary in np.flatnonzero(case.box.low < case.box.high)]
+        free = np.flatnonzero(case.box.low < case.box.high)
+        splits = [case.box.halves(int(binary), self.step.logic) for binary in free]
         halves = max(splits, key=lambda halves: max(map(self.relaxed, halves)))
         self.cases.remove(case)
         self.cases += [Case(half, max(self.relaxed(half), case.bound)) for half in halves]
