@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..dsl.arrays import Floats, Ints, Mask
 from ..dsl.compiled.choices import choice_sets
@@ -17,6 +16,7 @@ from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.problem import Stage
 from .exact import solve_exactly
+from .nonconvex.parts import entry_rows
 from .search import Search
 from .solvers.protocol import Answer
 
@@ -42,7 +42,7 @@ class _Budgets:
         problem, parts, matrix = layout.problem, len(layout.structure.copy), model.matrix
         is_outcome = problem.stage[layout.columns.unfold(parts)[0]] == Stage.OUTCOME
         is_flag = is_outcome & model.integer & (model.lower == 0) & (model.upper == 1) & (model.cost == 0)
-        is_limit, row_of = np.isinf(model.row_lower), _row_of_entries(matrix)
+        is_limit, row_of = np.isinf(model.row_lower), entry_rows(matrix)
         is_budget = problem.pooled[layout.rows.unfold(parts)[0]] & is_limit
         is_budget[row_of[~is_flag[matrix.indices] | (matrix.data < 0)]] = False
         charges = is_budget[row_of]
@@ -79,10 +79,6 @@ class _Budgets:
         needed = model.matrix[:, self.columns[~held]].count_nonzero(axis=1) == 0
         kept = np.flatnonzero(needed)
         return replace(model, matrix=model.matrix[kept], row_lower=model.row_lower[kept], row_upper=row_upper[kept])
-
-
-def _row_of_entries(matrix: csr_array) -> Ints:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 def offer_first_plans(search: Search, model: FlatModel) -> None:

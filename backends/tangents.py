@@ -9,6 +9,7 @@ from ..dsl.arrays import Floats, Ints
 from ..dsl.compiled.curves import Curve, on_curves
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
+from .nonconvex.parts import entry_rows
 from .solvers.protocol import Answer, Request, Session, Status
 from .verification import satisfies
 
@@ -36,7 +37,7 @@ def stack_rows(parts: list[Rows]) -> Rows:
 def switches_of(model: FlatModel) -> Ints:
     """For each column, a binary that holds it at zero while it is 0 itself, as in `x + y <= 100 * on`; or -1."""
     matrix, size, switches = model.matrix, len(model.row_lower), np.full(len(model.lower), -1)
-    rows, columns = np.repeat(np.arange(size), np.diff(matrix.indptr)), matrix.indices
+    rows, columns = entry_rows(matrix), matrix.indices
     is_binary = model.integer & (model.lower == 0) & (model.upper == 1)
     for factors, limit in ((matrix.data, model.row_upper), (-matrix.data, -model.row_lower)):
         opens, is_held = (factors < 0) & is_binary[columns], (factors > 0) & (model.lower[columns] == 0)

@@ -16,6 +16,7 @@ from ....dsl.compiled.blocks import Block, blocks_of
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.layout import Layout
 from ....dsl.compiled.propagation import term_ranges
+from ...nonconvex.parts import entry_rows
 
 SLACK = 1e-7
 
@@ -141,7 +142,7 @@ def _live_model(block: Block, copy: int, link_lower: Floats, link_upper: Floats)
     lower, upper = np.r_[model.lower[: block.own], link_lower], np.r_[model.upper[: block.own], link_upper]
     matrix, size = model.matrix.copy(), len(model.row_lower)
     matrix.eliminate_zeros()
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+    rows = entry_rows(matrix)
     ends = term_ranges(matrix.data, lower[matrix.indices], upper[matrix.indices])
     least, greatest = (np.bincount(rows, terms, size) for terms in ends)
     row_lower = np.where(least >= model.row_lower - 1e-12, -np.inf, model.row_lower)
