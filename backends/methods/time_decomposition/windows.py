@@ -18,7 +18,7 @@ def rounded_by_windows(model: FlatModel, x: Floats, solver: Solver, request: Req
     """Earlier steps stay as decided. The next ones are relaxed, so that the window can rejoin the point `x`."""
     steps, x = steps_of(model), x.copy()
     count = int(steps.max()) + 1
-    length = int(np.clip(_ENTRIES * count // model.matrix.nnz, 1, _MOST_STEPS))
+    length = int(np.clip(_ENTRIES * count // max(model.matrix.nnz, 1), 1, _MOST_STEPS))
     size = abs(model.value(x)) * length / count
     for first in range(0, count, length):
         is_whole = model.integer & (steps >= first) & (steps < first + length)
