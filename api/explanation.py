@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..backends.interrupts import hearing_interrupts
 from ..backends.run import Run
 from ..dsl.faults import Fault
 from ..dsl.lowering.lowered import Lowered
@@ -44,7 +45,7 @@ def proving(run: Run) -> Iterator["Prover"]:
 
     search = run.search
     request = replace(search.request(gap=1e-6), deadline=min(search.settings.deadline, monotonic() + _LONGEST_SEARCH))
-    with search.hearing_interrupts(), np.errstate(all="ignore"):
+    with hearing_interrupts(search.settings.stop), np.errstate(all="ignore"):
         yield Prover(search.solver if search.layout.problem.curves else Highs(), request)
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import highspy
 import numpy as np
 
-from ..backends.nonconvex.forms import polyhedral_rows
+from ..backends.methods.fixed_forms import polyhedral_rows
+from ..backends.relaxations.tangents import with_first_tangents
 from ..backends.solvers.highs import load_model
-from ..backends.tangents import with_first_tangents
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
 from ..dsl.faults import InputError, listing

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.methods.bilevel.method import BilevelMethod
-from ..backends.methods.bilevel.referee import Findings
+from ..backends.bilevel.incumbent_evaluator import Findings
+from ..backends.bilevel.method import BilevelMethod
 from ..backends.run import Run
 from ..dsl.faults import Fault, Span, counted
 from ..dsl.lowering.lowered import Lowered

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from ..dsl.faults import InputError, Span, suggest
 
 if TYPE_CHECKING:
-    from ..backends.search import Progress, Settings
+    from ..backends.settings import Progress, Settings
     from ..dsl.lowering.lowered import Lowered
 
 _LONGEST_RESERVE = 2.0
@@ -53,7 +53,7 @@ class Resolved:
 def resolve(options: SolveOptions, lowered: "Lowered", began: float) -> Resolved:
     """`began` is when the time limit started to run."""
     from ..backends import registry
-    from ..backends.search import Settings
+    from ..backends.settings import Settings
 
     for name in options.keys() - SolveOptions.__annotations__.keys():
         raise InputError(f"there is no option {name}", suggest(name, SolveOptions.__annotations__))

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..backends.exact import solve_exactly
+from ..backends.interrupts import hearing_interrupts
+from ..backends.model.block import blocks_of
 from ..backends.search import Search
 from ..backends.solvers.protocol import Status
 from ..backends.verification import Verifier, satisfies, snapped
 from ..dsl.arrays import Floats
-from ..dsl.compiled.blocks import blocks_of
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
 from ..dsl.faults import FaultLog, counted
@@ -36,7 +37,7 @@ def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
     if (liking := savings(lowered) if liking is None else liking) is None:
         return x
     found, x, unsettled = x, x.copy(), 0
-    with search.hearing_interrupts():
+    with hearing_interrupts(search.settings.stop):
         for block in blocks_of(layout):
             own, structure = liking[layout.columns.members(block.part)], layout.structure
             for copy, links in enumerate(block.links if own.any() else ()):
@@ -48,7 +49,7 @@ def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
                 point, is_best = _improved(block.model(copy, x[links]), np.r_[x[place], x[links]], wanted, search)
                 x[place], unsettled = point[: block.own], unsettled + (not is_best)
     checked = Verifier(layout).check(x)
-    if checked.breach or search.guard_cuts(checked.x):
+    if checked.breach or search.lazy_cuts(checked.x):
         log.warn(_DOUBT, "")
         return found
     if unsettled:

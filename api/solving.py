@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.pricing import find_duals
 from ..backends.run import Run, run
-from ..backends.search import Progress as Progress
+from ..backends.settings import Progress as Progress
 from ..backends.solvers.protocol import Solver, SolverError
 from ..dsl.arrays import Floats
 from ..dsl.checking.model import Check

@@ -24,7 +24,7 @@ def choose_solver(name: str, layout: Layout) -> Solver:
 def choose_method(name: str, layout: Layout) -> tuple[Method, str]:
     """The method, and the reason for it."""
     if layout.problem.followers:
-        from .methods.bilevel.choice import method_for_followers
+        from .bilevel.choice import method_for_followers
 
         return method_for_followers(name)
     name, reason = _automatic(layout) if name == "auto" else (name, "it was asked for")

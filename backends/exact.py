@@ -9,8 +9,8 @@ import numpy as np
 from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
+from .relaxations.tangents import missing_tangents, refine, stack_rows, switches_of, with_first_tangents
 from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
-from .tangents import missing_tangents, refine, stack_rows, switches_of, with_first_tangents
 from .verification import satisfies, snapped
 
 _POLISH_SECONDS = 5.0
@@ -24,7 +24,7 @@ def solve_exactly(model: FlatModel, solver: Solver, request: Request) -> Answer:
     if not model.curves or ((model.integer.any() or not is_convex) and solver.takes(model)):
         return _solve_whole(model, solver, request)
     if not is_convex:
-        from .nonconvex.solving import solve_nonconvex
+        from .relaxations.spatial_branching import solve_nonconvex
 
         return solve_nonconvex(model, solver, request, _solve_whole)
     return _outer_approximation(model, solver, request)

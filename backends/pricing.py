@@ -20,7 +20,7 @@ _BATCH_COLUMNS = 1500
 def find_duals(layout: Layout, x: Floats, solver: Solver) -> Floats:
     """By row of the layout, for the scenario itself and not weighted. NaN where a row has no price."""
     if layout.problem.followers:
-        from .methods.bilevel.responses import followers_duals
+        from .bilevel.responses import followers_duals
 
         return followers_duals(layout, x, solver)
     operation, duals = _FixedOperation(layout, x), np.full(len(layout.rows), np.nan)
@@ -91,6 +91,6 @@ class _FixedOperation:
         model = model.fixing(fixed, self._x[positions[fixed]])
         if all(curve.is_convex for curve in model.curves):
             return model
-        from .nonconvex.linearisation import around
+        from .relaxations.linearisation import around
 
         return around(model, self._x[positions])

@@ -12,14 +12,14 @@ BUILT_IN = {
         "extensive": ".methods.extensive:Extensive",
         "benders": ".methods.benders:Benders",
         "integer-l-shaped": ".methods.benders:IntegerLShaped",
-        "bilevel-benders": ".methods.bilevel.benders:BilevelBenders",
+        "bilevel-benders": ".methods.bilevel_benders:BilevelBenders",
         "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
         "scenario-addition": ".methods.scenario_addition:ScenarioAddition",
         "branch-and-price": ".methods.branch_and_price:BranchAndPrice",
         "time-decomposition": ".methods.time_decomposition.method:TimeDecomposition",
-        "polyhedral-relaxation": ".nonconvex.forms:Polyhedral",
-        "cone-relaxation": ".nonconvex.forms:Cone",
-        "piecewise-approximation": ".nonconvex.forms:Piecewise",
+        "polyhedral-relaxation": ".methods.fixed_forms:Polyhedral",
+        "cone-relaxation": ".methods.fixed_forms:Cone",
+        "piecewise-approximation": ".methods.fixed_forms:Piecewise",
     },
 }
 

@@ -6,8 +6,10 @@ from typing import Literal
 
 from ..dsl.compiled.layout import Layout
 from .choice import choose_method, choose_solver
+from .interrupts import hearing_interrupts
 from .methods.protocol import Method
-from .search import Search, Settings
+from .search import Search
+from .settings import Settings
 from .solvers.protocol import LacksBounds, SolverError
 from .unbounded_terms import at_its_variable
 
@@ -25,17 +27,19 @@ class Run:
 
 def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
     chosen, reason = choose_method(method, layout)
-    search = Search(layout, choose_solver(solver, layout), settings)
+    search = Search(layout, choose_solver(solver, layout).with_options(settings.solver_options), settings)
     try:
-        with search.hearing_interrupts():
+        with hearing_interrupts(settings.stop):
             chosen.solve(search)
     except LacksBounds as error:
         raise at_its_variable(error, layout.problem) from error
-    except SolverError:
+    except (SolverError, MemoryError) as error:
         # Cuts can take a model beyond the size that a licence allows.
         if solver == "auto" and search.solver.name != "highs":
             return run(layout, "highs", method, settings)
-        raise
+        if search.x is None:
+            raise
+        search.warnings.append(f"the search ended early, with the best plan so far: {str(error) or 'memory ran out'}")
     return Run(_verdict(search), search, chosen.name, reason, chosen)
 
 

@@ -1,16 +1,12 @@
 """The state that every method shares: the best plan, the bound, the clock and the progress reports."""
 
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from time import monotonic
 
 from ..dsl.arrays import Floats
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.problem import Rows
+from .settings import Progress, Settings
 from .solvers.protocol import Request, Solver
 from .verification import Verifier
 
@@ -23,25 +19,6 @@ def relative_gap(objective: float, bound: float) -> float:
     if not math.isfinite(objective - bound):
         return math.inf
     return 0.0 if objective - bound <= _NO_GAP else (objective - bound) / max(abs(objective), _NO_GAP)
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The objective is infinite until there is a plan, and so is the bound until there is one."""
-
-    seconds: float
-    objective: float
-    bound: float
-    gap: float
-
-
-@dataclass(frozen=True)
-class Settings:
-    gap: float = 1e-4
-    deadline: float = math.inf
-    workers: int | None = None
-    scheduler: str | None = None
-    progress: Callable[[Progress], None] | None = None
 
 
 class Search:
@@ -57,7 +34,9 @@ class Search:
         self.residual = 0.0
         self.last_breach: str | None = None
         self.history: list[Progress] = []
-        self._verifier, self._interrupt = Verifier(layout), threading.Event()
+        self.warnings: list[str] = []  # in a planner's words
+        self.handovers: list[tuple[str, str]] = []  # each method that took over, and why
+        self._verifier = Verifier(layout)
         self._began = self._reported = monotonic()
 
     @property
@@ -77,7 +56,7 @@ class Search:
 
     @property
     def is_stopped(self) -> bool:
-        return self._interrupt.is_set() or monotonic() >= self.settings.deadline
+        return self.settings.stop.is_set() or monotonic() >= self.settings.deadline
 
     @property
     def is_done(self) -> bool:
@@ -86,18 +65,18 @@ class Search:
 
     def request(self, gap: float = 0.0, start: Floats | None = None, shown: bool = False) -> Request:
         """For a solve within the search. `shown` says that its objective and bound are the study's own."""
-        return Request(self.settings.deadline, gap, start, self._interrupt.is_set, self.report if shown else None)
+        return Request(self.settings.deadline, gap, start, self.settings.stop.is_set, self.report if shown else None)
 
-    def guard_cuts(self, x: Floats) -> list[Rows]:
+    def lazy_cuts(self, x: Floats) -> list[Rows]:
         """Cuts, on the layout's first `len(x)` columns, for the conditions that a whole plan breaks."""
         layout = self.layout
-        found = [guard.cuts(layout.first_scenario(x)) for guard in layout.problem.guards]
+        found = [constraint.cuts(layout.first_scenario(x)) for constraint in layout.problem.lazy_constraints]
         return [rows.renumber(layout.position_in_first_scenario, len(x)) for rows in found if rows]
 
     def offer(self, x: Floats) -> bool:
         """Keeps the plan if it is the best so far. False if it breaks a row."""
         checked = self._verifier.check(x)
-        if breach := checked.breach or ("a chance constraint" if self.guard_cuts(checked.x) else None):
+        if breach := checked.breach or ("a chance constraint" if self.lazy_cuts(checked.x) else None):
             self.last_breach = breach
             return False
         if checked.objective < self.objective:
@@ -119,20 +98,3 @@ class Search:
         if self.settings.progress and (is_last or now - self._reported >= _SECONDS_BETWEEN_REPORTS):
             self._reported = now
             self.settings.progress(progress)
-
-    @contextmanager
-    def hearing_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C stops the search and keeps its plan; a second one is the host's again."""
-        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-            yield
-            return
-
-        def interrupt(*_: object) -> None:
-            self._interrupt.set()
-            signal.signal(signal.SIGINT, previous)
-
-        previous = signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)

@@ -15,7 +15,7 @@ from measuring import DATA, need, table
 
 import msched
 from msched.backends.run import run
-from msched.backends.search import Settings
+from msched.backends.settings import Settings
 
 FILES = {
     "11": ["GasLib-11/GasLib-11.net", "GasLib-11/GasLib-11.scn"],

@@ -16,7 +16,7 @@ import msched
 from msched.api.charts.canvas import Figure
 from msched.api.options import StudyOptions
 from msched.backends import plugins, registry
-from msched.backends.search import Progress
+from msched.backends.settings import Progress
 from msched.cli.main import app
 from msched.cli.output import EXIT_CODES
 from msched.dsl.checking import calls, declared_types, displays, outline, references, rules

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ...backends.conflict.excerpt import without_costs
 from ...backends.conflict.prover import Prover
 from ...backends.run import run
-from ...backends.search import Settings
+from ...backends.settings import Settings
 from ...backends.solvers.protocol import SolverError
 from ...dsl.checking.model import Aggregate
 from ...dsl.compiled.layout import Layout

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...backends.conflict.easing import ease, without_rows
+from ...backends.conflict.feasibility_relaxation import ease, without_rows
 from ...backends.conflict.prover import Prover
 from ...backends.run import Run
 from ...dsl.compiled.structure import find_structure

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from ...backends.conflict.easing import without_rows
 from ...backends.conflict.excerpt import settle, without_costs
+from ...backends.conflict.feasibility_relaxation import without_rows
+from ...backends.conflict.iis import Conflict, shrink
 from ...backends.conflict.prover import Prover
-from ...backends.conflict.shrinking import Conflict, shrink
 from ...backends.solvers.protocol import Status
 from ...dsl.faults import Fault, listing
 from ...dsl.lowering.lowered import Lowered

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...backends.conflict.easing import Easing, ease
+from ...backends.conflict.feasibility_relaxation import Easing, ease
 from ...backends.conflict.prover import Prover
 from ...dsl.faults import Fault, listing
 from ...dsl.lowering.lowered import Lowered

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...backends.search import Progress
+from ...backends.settings import Progress
 from ...dsl.arrays import Floats
 from ..charts.axes import number_axis
 from ..charts.canvas import PALETTE

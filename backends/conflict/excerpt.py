@@ -43,7 +43,7 @@ def without_costs(problem: Problem) -> Problem:
 def settle(problem: Problem, prover: Prover) -> tuple[Answer, Excerpt]:
     """Only the plan may have costs. A point is valid for the whole problem; infeasibility is the excerpt's own.
 
-    The excerpt's problem has the cuts of any guards as further rows.
+    The excerpt's problem has the cuts of any lazy constraints as further rows.
     """
     return deque(attempts(problem, prover), maxlen=1).pop()
 
@@ -88,8 +88,8 @@ def _settle_whole(layout: Layout, prover: Prover) -> tuple[Answer, Excerpt]:
 
 def _with_cuts(layout: Layout, x: Floats) -> Problem:
     problem = layout.problem
-    for guard in problem.guards:
-        if rows := guard.cuts(layout.first_scenario(x)):
+    for constraint in problem.lazy_constraints:
+        if rows := constraint.cuts(layout.first_scenario(x)):
             problem = problem.with_rows(rows)
     return problem
 

@@ -9,7 +9,7 @@ from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.problem import ByScenario, Domain, Problem
 from ...dsl.compiled.structure import find_structure
 from ..run import run
-from ..search import Settings
+from ..settings import Settings
 
 _NO_MOVE = 1e-7
 
@@ -36,7 +36,7 @@ def find_ray(problem: Problem, deadline: float) -> Ray | None:
         domain=np.full_like(problem.domain, Domain.CONTINUOUS),
         offset=0.0,
         curves=(),
-        guards=(),
+        lazy_constraints=(),
     )
     layout = Layout(cone, find_structure(cone))
     search = run(layout, "highs", "auto", Settings(deadline=deadline, workers=1)).search

@@ -1,9 +1,9 @@
 """Benders decomposition in one search tree, and its extension to operation with integers."""
 
 from ...dsl.compiled.layout import Layout
+from ..master.tree import Tree
 from ..search import Search
 from .decomposition.setup import curve_refusal, decompose, integer_operation, link_refusal
-from .decomposition.tree import Tree
 from .protocol import Method
 
 

@@ -4,11 +4,11 @@ import math
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.layout import Layout
+from ..blocks.oracle import NeedsWholeModel
+from ..master.best_first import Node, best_first
+from ..master.branching import WHOLE, Choices, Limit, within
 from ..search import Search
-from .decomposition.best_first import Node, best_first
-from .decomposition.branching import WHOLE, Choices, Limit, within
 from .decomposition.setup import curve_refusal
-from .decomposition.subproblems import NeedsWholeModel
 from .operability.cases import cases_of
 from .operability.generation import Generation
 from .operability.proposals import propose, repair, solve_master

@@ -1,7 +1,7 @@
 """Hands the whole model, all scenarios included, to the solver."""
 
 from ..exact import solve_exactly
-from ..excuses import offer_first_plans
+from ..heuristics.quantile_heuristic import offer_first_plans
 from ..search import Search
 from ..solvers.protocol import Status
 from .protocol import Method
@@ -17,7 +17,7 @@ class Extensive(Method):
             answer = solve_exactly(model, search.solver, search.request(search.settings.gap, search.x, shown=True))
             search.is_unbounded = answer.status is Status.UNBOUNDED
             search.raise_bound(answer.bound)
-            if answer.x is None or search.offer(answer.x) or not (cuts := search.guard_cuts(answer.x)):
+            if answer.x is None or search.offer(answer.x) or not (cuts := search.lazy_cuts(answer.x)):
                 return
             for rows in cuts:
                 model = model.with_rows(rows)

@@ -11,14 +11,14 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.problem import Domain, Problem, Rows, Stage
 from ...dsl.compiled.structure import find_structure
+from ..blocks.oracle import NeedsWholeModel
 from ..exact import solve_exactly
+from ..master.branching import Limit
+from ..master.tree import Tree
 from ..search import Search
 from ..solvers.protocol import Request, Solver, Status
 from ..workers.executor import Job, open_executor
-from .decomposition.branching import Limit
 from .decomposition.setup import curve_refusal, decompose, link_refusal
-from .decomposition.subproblems import NeedsWholeModel
-from .decomposition.tree import Tree
 from .protocol import Method
 
 
@@ -63,7 +63,7 @@ def _explore(search: Search, tree: Tree) -> None:
     decisions = np.flatnonzero((problem.stage == Stage.PLAN) & (problem.domain == Domain.INTEGER))
     columns, (scenarios, weights) = layout.position_in_first_scenario[decisions], _distinct_scenarios(layout)
     excluded, priced = np.empty((0, len(decisions))), math.inf
-    make = partial(_Scenarios, replace(problem, source_map=None, guards=()), decisions, search.solver)
+    make = partial(_Scenarios, replace(problem, source_map=None, lazy_constraints=()), decisions, search.solver)
     search.raise_bound(tree.relax(()).bound)
     tree.dive(())
     with open_executor(make, search) as executor:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
 from time import monotonic
@@ -12,6 +12,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ...dsl.faults import InputError
 
 
 class SolverError(Exception):
@@ -80,6 +81,12 @@ class Solver(ABC):
     def takes(self, model: FlatModel) -> bool:
         """Whether `solve` honours this model's curves itself. If not, it is never given any."""
         return False
+
+    def with_options(self, options: Mapping[str, object]) -> "Solver":
+        """The solver that applies these options of its own to every solve."""
+        for name in options:
+            raise InputError(f"the solver {self.name} has no option {name}", "leave it out")
+        return self
 
     @abstractmethod
     def solve(self, model: FlatModel, request: Request) -> Answer: ...

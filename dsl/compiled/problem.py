@@ -119,7 +119,7 @@ class Rows:
         return replace(self, matrix=matrix)
 
 
-class Guard(Protocol):
+class LazyConstraint(Protocol):
     """A condition on the plan that is enforced by cuts."""
 
     def cuts(self, x: Floats) -> Rows | None:
@@ -148,7 +148,7 @@ class Problem:
     step: Ints
     probabilities: Floats
     curves: tuple[Curve, ...] = ()
-    guards: tuple[Guard, ...] = ()
+    lazy_constraints: tuple[LazyConstraint, ...] = ()
     source_map: SourceMap | None = None
     followers: Followers | None = None
 

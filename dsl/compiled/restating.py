@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .flat import FlatModel
 from .layout import Layout
-from .problem import ByScenario, Domain, Guard, Problem, Rows, Stage
+from .problem import ByScenario, Domain, LazyConstraint, Problem, Rows, Stage
 from .structure import find_structure
 
 
 @dataclass(frozen=True, eq=False)
-class _MovedGuard:
-    guard: Guard
+class _MovedConstraint:
+    constraint: LazyConstraint
     position: Ints
 
     def cuts(self, x: Floats) -> Rows | None:
-        rows = self.guard.cuts(x[self.position])
+        rows = self.constraint.cuts(x[self.position])
         return rows.renumber(self.position, len(x)) if rows else None
 
 
@@ -47,6 +47,8 @@ def restate_flat(layout: Layout, model: FlatModel) -> Layout:
         step=np.r_[problem.step[originals], np.full(more, -1)],
         probabilities=np.ones(1),
         curves=model.curves,
-        guards=tuple(_MovedGuard(guard, layout.position_in_first_scenario) for guard in problem.guards),
+        lazy_constraints=tuple(
+            _MovedConstraint(constraint, layout.position_in_first_scenario) for constraint in problem.lazy_constraints
+        ),
     )
     return Layout(flat, find_structure(flat))

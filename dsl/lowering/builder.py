@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints, Mask, sum_by
 from ..compiled.curves import Curve
-from ..compiled.problem import ByScenario, Codes, Domain, Guard, Problem, Stage
+from ..compiled.problem import ByScenario, Codes, Domain, LazyConstraint, Problem, Stage
 from ..compiled.propagation import term_ranges
 from ..compiled.source_map import Group, Origin, SourceMap
 from ..data.dataset import check_size
@@ -42,7 +42,7 @@ class Builder:
         self.column_groups: list[Group] = []
         self.row_blocks: list[RowBlock] = []
         self.curves: list[Curve] = []
-        self.guards: list[Guard] = []
+        self.lazy_constraints: list[LazyConstraint] = []
         self.priced: set[str] = set()  # statements whose rows are kept even where they only just hold
         self.row_count = 0
         self._bounds: list[tuple[Floats, Floats]] = []
@@ -189,7 +189,7 @@ class Builder:
             step=source_map.column_steps(),
             probabilities=self.probabilities,
             curves=tuple(self.curves),
-            guards=tuple(self.guards),
+            lazy_constraints=tuple(self.lazy_constraints),
             source_map=source_map,
         )
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import msched
-from msched.backends.methods.bilevel.game import Game
-from msched.backends.methods.bilevel.parts import whole
-from msched.backends.methods.bilevel.reformulation import Reformulation
-from msched.backends.methods.bilevel.responses import Responder
-from msched.backends.methods.bilevel.separation import Separator
+from msched.backends.bilevel.game import Game
+from msched.backends.bilevel.reformulation import Reformulation
+from msched.backends.bilevel.responses import Responder
+from msched.backends.bilevel.separation import Separator
+from msched.backends.bilevel.subgames import whole
 from msched.backends.solvers.highs import Highs
 from msched.backends.solvers.protocol import Request
 from oracles.games import decisions_of, optimum_by_enumeration, random_game, text_of, value_at

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import msched
-from msched.backends.excuses import offer_first_plans
-from msched.backends.search import Search, Settings
+from msched.backends.heuristics.quantile_heuristic import offer_first_plans
+from msched.backends.search import Search
+from msched.backends.settings import Settings
 from msched.backends.solvers.highs import Highs
 from msched.dsl.compiled.layout import Layout
 from msched.dsl.compiled.structure import find_structure

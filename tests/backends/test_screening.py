@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import msched
-from msched.backends.screening import slack_limits, solve_screened
+from msched.backends.blocks.screening import slack_limits, solve_screened
 from msched.backends.solvers.highs import Highs
 from msched.backends.solvers.protocol import Request
 from support import HEAD, horizon

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import brentq
 
 import msched
+from msched.backends.relaxations.tangents import switches_of, with_first_tangents
 from msched.backends.solvers.highs import Highs
 from msched.backends.solvers.protocol import Request
-from msched.backends.tangents import switches_of, with_first_tangents
 from support import horizon, optimum_of
 
 LOAD = 120

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ....dsl.compiled.blocks import blocks_of
 from ....dsl.compiled.layout import Layout
 from ....dsl.compiled.problem import Domain, Stage
+from ...blocks.oracle import NeedsWholeModel, Subproblems
+from ...master.branching import Choices
+from ...master.recourse import Recourse
+from ...master.tree import Tree, interior_point
+from ...model.block import blocks_of
 from ...search import Search
 from ...workers.executor import OutOfTime, open_executor
 from ..extensive import Extensive
-from .branching import Choices
-from .recourse import Recourse
-from .subproblems import NeedsWholeModel, Subproblems
-from .tree import Tree, interior_point
 
 
 def curve_refusal(layout: Layout) -> str | None:

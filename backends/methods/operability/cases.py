@@ -12,11 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ....dsl.arrays import Floats, Ints, Mask
-from ....dsl.compiled.blocks import Block, blocks_of
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.layout import Layout
 from ....dsl.compiled.propagation import term_ranges
-from ...nonconvex.parts import entry_rows
+from ...model.block import Block, blocks_of
+from ...model.slicing import entry_rows
 
 SLACK = 1e-7
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
-from ...tangents import stack_rows
+from ...relaxations.tangents import stack_rows
 from .cases import Case, Cut
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
+from ...blocks.oracle import NeedsWholeModel
 from ...exact import solve_exactly
 from ...search import relative_gap
 from ...solvers.protocol import Answer, Status
 from ...workers.executor import Job, OutOfTime
-from ..decomposition.subproblems import NeedsWholeModel
 from .cases import Case
 from .trials import Trials
 from .worker import CaseWorker, Prices

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
+from ...blocks.oracle import NeedsWholeModel
 from ...search import Search
 from ...workers.executor import Executor, Job, OutOfTime, open_executor
-from ..decomposition.subproblems import NeedsWholeModel
 from ..extensive import Extensive
 from .cases import SLACK, Case, Operation, cases_of
 from .outline import Outline
@@ -56,7 +56,7 @@ class Trials:
 
         Stops once `enough` cases have given some.
         """
-        if cuts := self.search.guard_cuts(x):
+        if cuts := self.search.lazy_cuts(x):
             for rows in cuts:
                 self.outline.add_rows(rows)
             return True

@@ -10,11 +10,11 @@ from scipy.sparse import csr_array
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
+from ...blocks.oracle import NeedsWholeModel
 from ...exact import solve_exactly
+from ...relaxations.tangents import with_first_tangents
 from ...solvers.protocol import Answer, Request, Solver, Status
-from ...tangents import with_first_tangents
 from ...workers.executor import OutOfTime
-from ..decomposition.subproblems import NeedsWholeModel
 from .cases import Case, Cut, Operation
 from .shortfall import Shortfall, without_cost
 

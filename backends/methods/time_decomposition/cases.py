@@ -9,7 +9,7 @@ from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
 from ....dsl.compiled.propagation import tighten
-from ...nonconvex.relaxation import linear_relaxation
+from ...relaxations.relaxation import linear_relaxation
 from ...solvers.protocol import Answer, Request, Solver
 from .partition import Step
 

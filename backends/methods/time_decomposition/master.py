@@ -7,9 +7,9 @@ import numpy as np
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.flat import FlatModel
-from ...nonconvex.disjunction import sparse_rows
+from ...relaxations.disjunction import sparse_rows
+from ...relaxations.tangents import stack_rows
 from ...solvers.protocol import Request, Solver
-from ...tangents import stack_rows
 from .cases import Box, Cases
 from .partition import Partition
 

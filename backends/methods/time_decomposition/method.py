@@ -12,7 +12,7 @@ from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.layout import Layout
 from ....dsl.compiled.problem import Domain, Stage
 from ...exact import solve_exactly
-from ...nonconvex.tightening import with_bounded_terms
+from ...relaxations.obbt import with_bounded_terms
 from ...search import Search
 from ...solvers.protocol import Request, Solver
 from ...workers.executor import Job, OutOfTime, open_executor

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from ....dsl.arrays import Floats, Mask
 from ....dsl.compiled.flat import FlatModel
-from ...nonconvex.diving import Dive
-from ...nonconvex.parts import steps_of
-from ...nonconvex.propagation import propagate
-from ...nonconvex.recovery import recover
-from ...nonconvex.relaxation import linear_relaxation
+from ...heuristics.dive import Dive
+from ...heuristics.relax_and_fix import rounded_by_windows
+from ...model.slicing import steps_of
+from ...relaxations.propagation import propagate
+from ...relaxations.relaxation import linear_relaxation
+from ...relaxations.slp import recover
 from ...solvers.protocol import Request, Solver
-from .windows import rounded_by_windows
 
 _FOR_WINDOWS = 0.2
 

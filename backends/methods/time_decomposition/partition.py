@@ -7,7 +7,7 @@ import numpy as np
 from ....dsl.arrays import Floats, Ints, Mask
 from ....dsl.compiled.flat import FlatModel
 from ....dsl.compiled.problem import Rows
-from ...nonconvex.parts import entry_rows, excerpt, groups, rows_of, steps_of
+from ...model.slicing import entry_rows, excerpt, groups, rows_of, steps_of
 
 _MASTER, _LINK = -1, -2
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from ....dsl.arrays import Floats
 from ....dsl.compiled.problem import Rows
-from ...nonconvex.parts import steps_of
+from ...model.slicing import steps_of
 from ...solvers.protocol import Request, Solver
 from .cases import Box
 from .master import Master, with_options

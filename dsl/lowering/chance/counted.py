@@ -29,7 +29,7 @@ def reformulate(study: Evaluator, promises: Promises, randomness: Randomness) ->
     for point, count in enumerate(counts):
         if count.level > 0:
             (_add_safe_rows if is_safe else _add_chain)(builder, promises.origin(study), point, count)
-            builder.guards.append(count)
+            builder.lazy_constraints.append(count)
 
     def measure(solution: Evaluator) -> Floats:
         assert isinstance(solution, Solution)

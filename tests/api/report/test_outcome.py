@@ -4,7 +4,7 @@ from pytest import approx
 from report_support import Chart
 
 from msched.api.report.outcome import convergence_panel
-from msched.backends.search import Progress
+from msched.backends.settings import Progress
 
 
 def history(*rows):

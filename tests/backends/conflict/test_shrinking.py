@@ -9,10 +9,10 @@ import pytest
 import msched
 from msched.api.reasons.causes import removable_bounds
 from msched.backends.conflict import excerpt as excerpts
-from msched.backends.conflict.easing import ease
 from msched.backends.conflict.excerpt import settle, without_costs
+from msched.backends.conflict.feasibility_relaxation import ease
+from msched.backends.conflict.iis import shrink
 from msched.backends.conflict.prover import Prover
-from msched.backends.conflict.shrinking import shrink
 from msched.backends.solvers.highs import Highs
 from msched.backends.solvers.protocol import Request, Status
 from support import horizon

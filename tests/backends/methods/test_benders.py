@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import msched
-from msched.dsl.compiled.blocks import blocks_of
+from msched.backends.model.block import blocks_of
 from support import HEAD, horizon, solve, without_mends
 
 TANK = """
@@ -123,7 +123,7 @@ def test_the_methods_for_designs_take_a_maintenance_study_with_costs(method):
 
 
 def test_blocks_beyond_those_kept_warm_give_the_same_optimum(monkeypatch):
-    monkeypatch.setattr("msched.backends.methods.decomposition.subproblems._MOST_SESSIONS", 2)
+    monkeypatch.setattr("msched.backends.blocks.oracle._MOST_SESSIONS", 2)
     assert assert_agrees(*random_study(2), "benders").status == "optimal"
 
 

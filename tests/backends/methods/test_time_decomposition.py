@@ -7,7 +7,8 @@ import pytest
 
 import msched
 from msched.backends.methods.time_decomposition.method import bound_by_steps
-from msched.backends.search import Search, Settings
+from msched.backends.search import Search
+from msched.backends.settings import Settings
 from msched.backends.solvers.highs import Highs
 from oracles.enumeration import optimum
 from oracles.samples import commitments, extremes, grids, schedules

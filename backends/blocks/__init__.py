@@ -1,0 +1,1 @@
+"""The block oracle: what one block of operation costs at given links or multipliers, and the cuts that follow."""

@@ -1,0 +1,1 @@
+"""Primal heuristics: they find plans, and prove nothing."""

@@ -1,0 +1,1 @@
+"""The master problem, its cut pool, and the searches over it."""

@@ -1,0 +1,1 @@
+"""Assembling, slicing, scaling and partitioning models."""

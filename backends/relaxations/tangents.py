@@ -1,0 +1,102 @@
+"""Convex curves on a linear solver: tangents are added wherever the solution lies off the curve."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ...dsl.arrays import Floats, Ints
+from ...dsl.compiled.curves import Curve, on_curves
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from ..model.slicing import entry_rows
+from ..solvers.protocol import Answer, Request, Session, Status
+from ..verification import satisfies
+
+_MOST_ROUNDS = 300
+_SOLVER_TOLERANCE = 2e-7
+
+
+def tangents(curve: Curve, points: Floats, columns: int) -> Rows:
+    """One row for each element of the curve, at its point."""
+    power, count = curve.exponent, len(points)
+    points = np.maximum(points, 1e-12) if power < 1 else np.maximum(points, 0) if power % 2 else points
+    slope = power * points ** (power - 1)
+    side, rows = (1.0 if power > 1 else -1.0), np.tile(np.arange(count), 2)
+    matrix = csr_array(
+        (side * np.r_[np.ones(count), -slope], (rows, np.r_[curve.result, curve.argument])), (count, columns)
+    )
+    return Rows(matrix, side * (points**power - slope * points), np.full(count, np.inf))
+
+
+def stack_rows(parts: list[Rows]) -> Rows:
+    lower, upper = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
+    return Rows(vstack([part.matrix for part in parts], format="csr"), lower, upper)
+
+
+def switches_of(model: FlatModel) -> Ints:
+    """For each column, a binary that holds it at zero while it is 0 itself, as in `x + y <= 100 * on`; or -1."""
+    matrix, size, switches = model.matrix, len(model.row_lower), np.full(len(model.lower), -1)
+    rows, columns = entry_rows(matrix), matrix.indices
+    is_binary = model.integer & (model.lower == 0) & (model.upper == 1)
+    for factors, limit in ((matrix.data, model.row_upper), (-matrix.data, -model.row_lower)):
+        opens, is_held = (factors < 0) & is_binary[columns], (factors > 0) & (model.lower[columns] == 0)
+        fits = (limit == 0) & (np.bincount(rows, opens, size) == 1) & (np.bincount(rows, ~opens & ~is_held, size) == 0)
+        binary = np.full(size, -1)
+        binary[rows[opens]] = columns[opens]
+        held = is_held & fits[rows]
+        switches[columns[held]] = binary[rows[held]]
+    return switches
+
+
+def _in_perspective(rows: Rows, switches: Ints) -> Rows:
+    """A curve is zero while its argument is switched off, so a tangent's constant can be scaled by the switch."""
+    switched = np.flatnonzero(switches >= 0)
+    moved = csr_array((-rows.lower[switched], (switched, switches[switched])), rows.matrix.shape)
+    return Rows(rows.matrix + moved, np.where(switches >= 0, 0, rows.lower), rows.upper)
+
+
+def with_first_tangents(model: FlatModel, count: int = 7, switches: Ints | None = None) -> FlatModel:
+    """The model's linear relaxation: tangents spread over each convex curve's range, and no curves.
+
+    With `switches` it is much tighter where they are fractions, but valid only while the rows behind them stand.
+    """
+    rows = []
+    for curve in (curve for curve in model.curves if curve.is_convex):
+        low, high = model.lower[curve.argument], model.upper[curve.argument]
+        centre = np.clip(0, low, high)
+        low, high = np.maximum(low, centre - 1e4), np.minimum(high, centre + 1e4)
+        shares = np.linspace(0.01 if curve.exponent < 1 else 0, 1, count)
+        plain = [tangents(curve, low + share * (high - low), len(model.lower)) for share in shares]
+        rows += plain if switches is None else [_in_perspective(part, switches[curve.argument]) for part in plain]
+    return replace(model.with_rows(stack_rows(rows)) if rows else model, curves=())
+
+
+def missing_tangents(model: FlatModel, x: Floats) -> Rows | None:
+    rows = []
+    for curve in (curve for curve in model.curves if curve.is_convex):
+        on_curve = curve.values(x)
+        shortfall = (on_curve - x[curve.result]) * (1 if curve.exponent > 1 else -1)
+        if (off := shortfall > _SOLVER_TOLERANCE + 1e-13 * np.abs(on_curve)).any():
+            rows.append(tangents(curve.select(off), x[curve.argument[off]], len(x)))
+    return stack_rows(rows) if rows else None
+
+
+def refine(session: Session, model: FlatModel, request: Request, added: list[Rows] | None = None) -> Answer:
+    """Solves the linear program in the session, adding tangents until it is as good as the convex `model`.
+
+    The answer's point and objective are on the curves; its bound and duals are those of the last relaxation.
+    """
+    for _ in range(_MOST_ROUNDS):
+        answer = session.solve(request)
+        if answer.x is None or not model.curves:
+            return answer
+        x = on_curves(answer.x, model.curves)
+        objective = answer.objective + float(model.cost @ (x - answer.x))
+        close = objective - answer.bound <= request.gap * abs(objective) and satisfies(model, x)
+        if close or not (rows := missing_tangents(model, answer.x)):
+            return replace(answer, x=x, objective=objective)
+        session.add_rows(rows)
+        if added is not None:
+            added.append(rows)
+    return Answer(Status.STOPPED, bound=answer.bound)
