@@ -1,9 +1,9 @@
 """The adapter for Gurobi."""
 
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from .options import refused_value, typed, unknown_option
 from .protocol import (
     INFEASIBLE,
     STOPPED,
@@ -25,17 +26,23 @@ from .protocol import (
     as_float,
     unbounded_or_infeasible,
 )
+from .watching import Watch, is_logged, log_output
 
 _TRIAL_SIZE = 2000
 _TRIAL_SIZE_WITH_CURVES = 200
 _INFINITY = 1e100
-
-
-@cache
-def _environment() -> Any:
-    import gurobipy
-
-    return gurobipy.Env(params={"OutputFlag": 0})
+_QUICK_ENTRIES = 50_000
+# By status code.
+_OWN_LIMITS = {
+    6: "Cutoff",
+    7: "IterationLimit",
+    8: "NodeLimit",
+    9: "TimeLimit",
+    10: "SolutionLimit",
+    15: "BestObjStop or BestBdStop",
+    16: "WorkLimit",
+    17: "SoftMemLimit",
+}
 
 
 @contextmanager
@@ -55,13 +62,56 @@ def _gurobi() -> Iterator[Any]:
 class Gurobi(Solver):
     name = "gurobi"
 
+    def __init__(self, options: Mapping[str, Any] | None = None):
+        self.options = options or {}
+        self._environments: dict[int, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.options,)
+
+    def environment(self) -> Any:
+        """The calling thread's own, since an environment is not thread safe."""
+        thread = threading.get_ident()
+        if thread not in self._environments:
+            with _gurobi() as gurobipy:
+                self._environments[thread] = gurobipy.Env(params={"OutputFlag": 0})
+        return self._environments[thread]
+
+    def close(self) -> None:
+        while self._environments:
+            self._environments.popitem()[1].dispose()
+
+    def with_options(self, options: Mapping[str, object]) -> "Gurobi":
+        try:
+            return type(self)(dict(self._checked(name, value) for name, value in options.items()))
+        finally:
+            self.close()
+
+    def _checked(self, name: str, value: object) -> tuple[str, object]:
+        """Gurobi itself only warns of an unknown name, and moves a value into its range."""
+        with _gurobi() as gurobipy, gurobipy.Model(env=self.environment()) as probe:
+            known = {known.lower(): known for known in dir(gurobipy.GRB.Param) if known[0] != "_"}
+            proper = known.get(name.lower().replace("_", ""))
+            if proper is None:
+                raise unknown_option("Gurobi", name, known.values())
+            _, kind, _, least, most, _ = probe.getParamInfo(proper)
+            checked = typed("Gurobi", name, value, kind)
+            if kind is not str and not least <= checked <= most:
+                raise refused_value("Gurobi", name, value, f"give a value from {least:g} to {most:g}")
+            try:
+                probe.setParam(proper, checked)
+            except gurobipy.GurobiError as error:
+                raise refused_value("Gurobi", name, value, f"set it in gurobi.env; Gurobi says: {error}") from None
+        return proper, checked
+
     def refusal(self, columns: int, rows: int) -> str | None:
         """The package imports with a size-limited licence too, so the licence is asked with an empty model."""
         try:
-            with _gurobi() as gurobipy, gurobipy.Model(env=_environment()) as probe:
+            with _gurobi() as gurobipy, gurobipy.Model(env=self.environment()) as probe:
                 probe.addMVar(min(max(columns, rows), _TRIAL_SIZE + 1))
-                probe.optimize()
+                Watch(Request()).run(probe.optimize)
         except SolverError as error:
+            self.close()
             return str(error)
         return None
 
@@ -81,10 +131,11 @@ class Gurobi(Solver):
 class _GurobiSession(Session):
     """Gurobi has no rows with two limits, so such a row is two constraints."""
 
-    def __init__(self, solver: Solver, model: FlatModel):
+    def __init__(self, solver: Gurobi, model: FlatModel):
         super().__init__(solver, model)
+        self._options, self._is_warm = solver.options, False
         with _gurobi() as gurobipy:
-            self._native = gurobipy.Model(env=_environment())
+            self._native = gurobipy.Model(env=solver.environment())
             kinds = np.where(model.integer, "I", "C")
             self._x = self._native.addMVar(len(kinds), lb=model.lower, ub=model.upper, obj=model.cost, vtype=kinds)
             self._native.ObjCon = model.offset
@@ -92,6 +143,11 @@ class _GurobiSession(Session):
             if model.curves:
                 self._native.Params.FeasibilityTol = 1e-7
                 self._add_curves(gurobipy.nlfunc, model.curves)
+            # A limit from gurobi.env counts as the user's.
+            self._own_seconds = self._options.get("TimeLimit", self._native.Params.TimeLimit)
+            self._native.Params.LogToConsole = self._options.get("OutputFlag", 0)
+            for name, value in self._options.items():
+                self._native.setParam(name, value)
         self._constraints: list[list[Any]] = []
         self._place(Rows(model.matrix, model.row_lower, model.row_upper))
 
@@ -129,31 +185,54 @@ class _GurobiSession(Session):
     def solve(self, request: Request) -> Answer:
         if request.is_over:
             return STOPPED
+        watch, seconds = Watch(request), request.seconds
         with _gurobi() as gurobipy:
             native, codes = self._native, gurobipy.GRB
-            native.Params.TimeLimit, native.Params.MIPGap = min(request.seconds, _INFINITY), request.gap
+            native.Params.TimeLimit = min(seconds, self._own_seconds, _INFINITY)
+            native.Params.MIPGap = self._options.get("MIPGap", request.gap)
             if request.start is not None and self._model.integer.any():
                 self._x.Start = request.start
-
-            def watch(_: object, where: int) -> None:
-                if where == codes.Callback.MIP and request.progress:
-                    values = native.cbGet(codes.Callback.MIP_OBJBST), native.cbGet(codes.Callback.MIP_OBJBND)
-                    request.progress(*(as_float(value, _INFINITY) for value in values))
-                if where == codes.Callback.MIPSOL and request.found:
-                    request.found(np.array(native.cbGetSolution(self._x)))
-                if request.is_over:
-                    native.terminate()
-
-            native.optimize(watch if request.progress or request.interrupted else None)
-            if native.Status == codes.INFEASIBLE:
+            try:
+                self._optimize(watch, codes.Callback)
+            except gurobipy.GurobiError as error:
+                if watch.latest.x is None:
+                    raise
+                return self._solver.cut_short(watch.latest, f"Gurobi reports: {error.message}")
+            state = native.Status
+            if state == codes.INFEASIBLE:
                 return INFEASIBLE
-            if native.Status in (codes.UNBOUNDED, codes.INF_OR_UNBD):
+            if state in (codes.UNBOUNDED, codes.INF_OR_UNBD):
                 return unbounded_or_infeasible(self._solver, self._model, request)
-            if native.Status not in (codes.OPTIMAL, codes.TIME_LIMIT, codes.INTERRUPTED):
-                raise SolverError(
-                    f"Gurobi met numerical trouble (status {native.Status}); look for values far apart in size"
-                )
-            return self._answer(Status.OPTIMAL if native.Status == codes.OPTIMAL else Status.STOPPED)
+            if state == codes.OPTIMAL:
+                return self._answer(Status.OPTIMAL)
+            answer = self._answer(Status.STOPPED)
+            if state == codes.INTERRUPTED or (state == codes.TIME_LIMIT and seconds <= self._own_seconds):
+                return answer
+            if state in _OWN_LIMITS:
+                return self._solver.cut_short(answer, f"Gurobi reached its {_OWN_LIMITS[state]}")
+            trouble = f"Gurobi met numerical trouble (status {state}); look for values far apart in size"
+            return self._solver.cut_short(Answer(Status.STOPPED, answer.x, answer.objective), trouble)
+
+    def _optimize(self, watch: Watch, events: Any) -> None:
+        native, model = self._native, self._model
+        is_linear = not model.curves and not model.integer.any()
+        is_quick = is_linear and (self._is_warm or model.matrix.nnz < _QUICK_ENTRIES)
+        is_told = (not is_quick or watch.request.progress is not None) and is_logged()
+        self._is_warm = True
+        native.Params.OutputFlag = self._options.get("OutputFlag", int(is_told or "LogFile" in self._options))
+
+        def listen(_: object, where: int) -> None:
+            if where == events.MIP:
+                watch.bounded(as_float(native.cbGet(events.MIP_OBJBND), _INFINITY))
+            elif where == events.MIPSOL:
+                watch.found(np.array(native.cbGetSolution(self._x)), native.cbGet(events.MIPSOL_OBJ))
+            elif where == events.MESSAGE and is_told:
+                log_output(native.cbGet(events.MSG_STRING))
+            if watch.is_over:
+                native.terminate()
+
+        # Even a quick solve has a thread: in the main one, Gurobi takes Ctrl-C for itself and prints.
+        watch.run(lambda: native.optimize(listen), grace=math.inf)
 
     def _answer(self, status: Status) -> Answer:
         native = self._native

@@ -1,10 +1,8 @@
 """The adapter for HiGHS."""
 
 import math
-import threading
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
-from time import monotonic
 from typing import Any
 
 import highspy
@@ -13,10 +11,19 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from .options import refused_value, typed, unknown_option
 from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
+from .watching import LOG, Watch, is_logged, log_output
 
 _State: Any = highspy.HighsModelStatus
 _LIMITS = (_State.kTimeLimit, _State.kInterrupt, _State.kHighsInterrupt)
+_OWN_LIMITS = {
+    _State.kMemoryLimit: "HiGHS ran out of memory",
+    _State.kIterationLimit: "HiGHS reached its limit on iterations",
+    _State.kSolutionLimit: "HiGHS reached its limit on nodes or on plans",
+    _State.kObjectiveBound: "HiGHS reached its objective_bound",
+    _State.kObjectiveTarget: "HiGHS reached its objective_target",
+}
 _ENDLESS = (_State.kUnbounded, _State.kUnboundedOrInfeasible)
 _VERDICTS = (_State.kOptimal, _State.kInfeasible, *_ENDLESS, *_LIMITS)
 _SEARCH_AIDS = (
@@ -24,12 +31,19 @@ _SEARCH_AIDS = (
     *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
 )
 _QUICK_ENTRIES = 50_000
-_GRACE_SECONDS = 1.5
+_USUAL_SMALLEST, _SMALLEST = 1e-9, 1e-12  # HiGHS drops coefficients up to its small_matrix_value
+_NO_EFFECT = 1e-9
 
 
 class Highs(Solver):
     name = "highs"
     is_thread_safe = True
+    options: Mapping[str, Any] = {}
+
+    def with_options(self, options: Mapping[str, object]) -> "Highs":
+        solver = type(self)()
+        solver.options = {name: _checked(name, value) for name, value in options.items()}
+        return solver
 
     def solve(self, model: FlatModel, request: Request) -> Answer:
         return self.open(model).solve(request)
@@ -38,9 +52,53 @@ class Highs(Solver):
         return _HighsSession(self, model)
 
 
+def _checked(name: str, value: object) -> object:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("log_to_console", False)
+    status, default = highs.getOptionValue(name)
+    if status == highspy.HighsStatus.kError:
+        raise unknown_option("HiGHS", name, (known for known in dir(highs.getOptions()) if known[0] != "_"))
+    said: list[str] = []
+    highs.cbLogging.subscribe(lambda event: said.append(event.message))
+    checked = typed("HiGHS", name, value, type(default))
+    try:
+        is_refused = highs.setOptionValue(name, checked) == highspy.HighsStatus.kError
+    except TypeError:  # too large for its integers
+        is_refused = True
+    if is_refused:
+        reason = " ".join(said[-1].split()[1:]).removeprefix("checkOptionValue: ") if said else "it is out of range"
+        raise refused_value("HiGHS", name, value, f"give another value; HiGHS says: {reason}")
+    return checked
+
+
+def _is_tiny(values: Floats, limit: float) -> Any:
+    return (values <= limit) & (values >= -limit) & (values != 0)
+
+
+def _hold_tiny(highs: Any, coefficients: Floats) -> bool:
+    """Whether there are any. The option is also the epsilon of HiGHS's search, so other models keep the usual one."""
+    has_tiny = bool(_is_tiny(coefficients, _USUAL_SMALLEST).any())
+    if has_tiny:
+        highs.setOptionValue("small_matrix_value", _SMALLEST)
+    return has_tiny
+
+
+def _run_here(highs: Any) -> None:
+    """A thread has one scheduler for all its runs, and a run that asks for other `threads` fails.
+
+    So the host's is cleared before our run, and ours after it.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def load_model(model: FlatModel) -> Any:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
+    _hold_tiny(highs, model.matrix.data)
     # HiGHS calls a model with no columns empty, even if one of its rows cannot hold.
     model = model if len(model.lower) else model.with_columns(np.zeros(1), np.zeros(1), np.zeros(1))
     matrix = model.matrix
@@ -54,21 +112,42 @@ def load_model(model: FlatModel) -> Any:
 
 
 class _HighsSession(Session):
-    def __init__(self, solver: Solver, model: FlatModel):
+    def __init__(self, solver: Highs, model: FlatModel):
         super().__init__(solver, model)
-        self._highs = load_model(model)
+        self._highs, self._options = load_model(model), solver.options
         self._is_mip, self._is_abandoned, self._is_warm = bool(model.integer.any()), False, False
+        self._latest = STOPPED
+        self._warn_of_dropped(model.matrix)
         self._set(mip_abs_gap=1e-7, mip_heuristic_run_feasibility_jump=model.matrix.nnz > _QUICK_ENTRIES)
+        # The simplex method is serial, and more threads would be started anew for each run.
+        self._set(threads=0 if self._is_mip or self._options else 1)
+        self._set(log_to_console=bool(self._options.get("output_flag")), output_flag="log_file" in self._options)
+        for name, value in self._options.items():
+            self._highs.setOptionValue(name, value)
 
     def _set(self, **options: object) -> None:
+        """The user's options win."""
         for name, value in options.items():
-            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            if name not in self._options and self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise SolverError(f"HiGHS refuses {name} = {value}")
+
+    def _warn_of_dropped(self, matrix: Any) -> None:
+        dropped = _is_tiny(matrix.data, _SMALLEST)
+        if not dropped.any():
+            return
+        LOG.info("HiGHS drops %d coefficients of %g or less", dropped.sum(), _SMALLEST)
+        columns = matrix.indices[dropped]
+        reach = np.maximum(abs(self._model.lower[columns]), abs(self._model.upper[columns]))
+        if (abs(matrix.data[dropped]) * reach > _NO_EFFECT).any():
+            self._solver.warn(
+                f"HiGHS takes factors of {_SMALLEST:g} or less for zero, and some here multiply values that may be "
+                "large, so its bound or its verdict may be wrong; look for values far apart in size"
+            )
 
     def solve(self, request: Request) -> Answer:
         if request.is_over or self._is_abandoned:
             return STOPPED
-        highs = self._highs
+        highs, self._latest = self._highs, STOPPED
         if self._is_mip:
             self._set(mip_rel_gap=request.gap, **dict.fromkeys(_SEARCH_AIDS if request.trusts_start else (), False))
             if request.start is not None:
@@ -78,51 +157,70 @@ class _HighsSession(Session):
             if remedy:
                 highs.clearSolver()
                 self._set(**remedy)
+            seconds = request.seconds
             if latest := self._run(request):
                 return latest
             if remedy:
                 self._set(presolve="choose", solver="choose")
             state = highs.getModelStatus()
+            if state in _OWN_LIMITS:
+                return self._cut_short(state, request, _OWN_LIMITS[state])
+            if state == _State.kTimeLimit and self._options.get("time_limit", math.inf) < seconds:
+                return self._cut_short(state, request, "HiGHS reached its time_limit")
             # Rounding along a direction that costs nothing can pass for a ray, so a second route must agree.
             if state in _VERDICTS and (
                 state not in _ENDLESS or remedy == {"solver": "ipm"} or (remedy and self._is_mip)
             ):
                 return self._answer(state, request)
-        raise SolverError(
-            f"HiGHS met numerical trouble ({highs.modelStatusToString(state)}); look for values far apart in size"
-        )
+        trouble = f"HiGHS met numerical trouble ({highs.modelStatusToString(state)}); look for values far apart in size"
+        return self._solver.cut_short(replace(self._latest, bound=-math.inf), trouble)
+
+    def _cut_short(self, state: object, request: Request, cause: str) -> Answer:
+        answer = self._answer(state, request)
+        return self._solver.cut_short(self._latest if answer.x is None else answer, cause)
 
     def _run(self, request: Request) -> Answer | None:
-        """An answer only if HiGHS had to be left running, since it heeds no limit while it solves a root problem."""
+        """An answer only if HiGHS failed, or had to be left running: it heeds no limit in a root problem."""
         highs = self._highs
+        seconds = min(request.seconds, self._options.get("time_limit", math.inf))
         # A linear program's clock adds up over the runs of one object.
-        self._set(time_limit=request.seconds + (0 if self._is_mip else highs.getRunTime()))
+        highs.setOptionValue("time_limit", seconds + (0 if self._is_mip else highs.getRunTime()))
         is_quick = not self._is_mip and (self._is_warm or highs.getNumNz() < _QUICK_ENTRIES)
         self._is_warm = True
-        if is_quick or (request.interrupted is None and request.progress is None and request.found is None):
-            highs.run()
+        is_told = (not is_quick or request.progress is not None) and is_logged()
+        is_watched = not is_quick and bool(request.interrupted or request.progress or request.found)
+        if not (is_told or is_watched):
+            _run_here(highs)
             return None
-        latest = [STOPPED]
+        watch = Watch(request)
 
         def improved(event: Any) -> None:
-            x = np.array(event.data_out.mip_solution)
-            latest[0] = replace(latest[0], x=x, objective=event.data_out.objective_function_value)
-            if request.found:
-                request.found(x)
+            watch.found(np.array(event.data_out.mip_solution), event.data_out.objective_function_value)
 
         def poll(event: Any) -> None:
             if self._is_mip:
-                latest[0] = replace(latest[0], bound=event.data_out.mip_dual_bound)
-            event.interrupt(request.is_over)
+                watch.bounded(event.data_out.mip_dual_bound)
+            event.interrupt(watch.is_over)
 
         polls = [highs.cbMipInterrupt] if self._is_mip else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
         hooks = [(highs.cbMipImprovingSolution, improved), *((hook, poll) for hook in polls)]
+        if is_told:
+            self._set(output_flag=True)
+            hooks.append((highs.cbLogging, lambda event: log_output(event.message)))
         for hook, listener in hooks:
             hook.subscribe(listener)
-        self._is_abandoned = not _run_watched(highs.run, request, lambda: latest[0])
-        for hook, listener in () if self._is_abandoned else hooks:
-            hook.unsubscribe(listener)
-        return latest[0] if self._is_abandoned else None
+        try:
+            watch.run(lambda: _run_here(highs))
+        except MemoryError:
+            return self._solver.cut_short(watch.latest, _OWN_LIMITS[_State.kMemoryLimit])
+        finally:
+            self._is_abandoned = watch.is_abandoned
+            if not self._is_abandoned:
+                self._set(output_flag="log_file" in self._options)
+                for hook, listener in hooks:
+                    hook.unsubscribe(listener)
+        self._latest = min(watch.latest, self._latest, key=lambda answer: answer.objective)
+        return self._latest if self._is_abandoned else None
 
     def _answer(self, state: object, request: Request) -> Answer:
         highs = self._highs
@@ -175,6 +273,8 @@ class _HighsSession(Session):
 
     def add_rows(self, rows: Rows) -> None:
         matrix = rows.matrix
+        if not self._is_abandoned and _hold_tiny(self._highs, matrix.data):
+            self._warn_of_dropped(matrix)
         pattern = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._change_natively("addRows", len(rows), rows.lower, rows.upper, matrix.nnz, *pattern, matrix.data)
 
@@ -187,18 +287,3 @@ class _HighsSession(Session):
     def restore(self, basis: Any) -> None:
         if not self._is_abandoned and basis[0] == self._highs.getNumRow() and basis[1].valid:
             self._highs.setBasis(basis[1])
-
-
-def _run_watched(run: Callable[[], object], request: Request, latest: Callable[[], Answer]) -> bool:
-    """Runs in a thread, so that this one can hear Ctrl-C and report progress. False if the run would not stop."""
-    # Not a daemon: an interpreter that exits under a running solver aborts.
-    worker = threading.Thread(target=run)
-    worker.start()
-    patience = math.inf
-    while worker.is_alive() and monotonic() < patience:
-        worker.join(0.1)
-        if request.progress:
-            request.progress(latest().objective, latest().bound)
-        if request.is_over:
-            patience = min(patience, monotonic() + _GRACE_SECONDS)
-    return not worker.is_alive()

@@ -73,6 +73,7 @@ INFEASIBLE, UNBOUNDED, STOPPED = (
 class Solver(ABC):
     name: str
     is_thread_safe = False  # whether its sessions may solve in several threads at once
+    warnings: tuple[str, ...] = ()  # what the result must say of its solves, in a planner's words
 
     def refusal(self, columns: int, rows: int) -> str | None:
         """Why a model of this size cannot be solved here, if it cannot."""
@@ -93,6 +94,20 @@ class Solver(ABC):
 
     def open(self, model: FlatModel) -> "Session":
         return Session(self, model)
+
+    def close(self) -> None:  # noqa: B027
+        """Gives back what it holds, such as a licence. A later solve takes it again."""
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings += (warning,)
+
+    def cut_short(self, answer: Answer, cause: str) -> Answer:
+        """For a solve that an error, or a limit other than the request's, has ended. Its point is not lost."""
+        if answer.x is None:
+            raise SolverError(cause)
+        self.warn(f"a solve ended early, with its best plan so far: {cause}")
+        return replace(answer, status=Status.STOPPED)
 
 
 def unbounded_or_infeasible(solver: Solver, model: FlatModel, request: Request) -> Answer:

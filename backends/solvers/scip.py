@@ -1,5 +1,6 @@
 """The adapter for SCIP, which takes every curve as it is."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from .highs import Highs
+from .options import refused_value, typed, unknown_option
 from .protocol import (
     INFEASIBLE,
     STOPPED,
@@ -28,6 +30,12 @@ class Scip(Solver):
     """SCIP gives no dependable duals, so a plain linear program goes to HiGHS."""
 
     name = "scip"
+    options: Mapping[str, Any] = {}
+
+    def with_options(self, options: Mapping[str, object]) -> "Scip":
+        solver = type(self)()
+        solver.options = {name: _checked(name, value) for name, value in options.items()}
+        return solver
 
     def refusal(self, columns: int, rows: int) -> str | None:
         try:
@@ -56,6 +64,7 @@ class Scip(Solver):
         native, columns = _load(model)
         native.setParam("presolving/maxrounds", -1 if presolves else 0)
         native.setParams({"limits/time": min(request.seconds, _INFINITY), "limits/gap": request.gap})
+        native.setParams(self.options)
         if request.start is not None:
             start = native.createSol()
             for column, value in zip(columns, request.start, strict=True):
@@ -80,6 +89,21 @@ class Scip(Solver):
         best = native.getBestSol()
         x = np.array([best[column] for column in columns])
         return Answer(status, x, model.value(x), bound)
+
+
+def _checked(name: str, value: object) -> object:
+    import pyscipopt
+
+    probe = pyscipopt.Model()
+    defaults = probe.getParams()
+    if name not in defaults:
+        raise unknown_option("SCIP", name, defaults)
+    checked = typed("SCIP", name, value, type(defaults[name]))
+    try:
+        probe.setParam(name, checked)
+    except (ValueError, TypeError, OverflowError):
+        raise refused_value("SCIP", name, value, f"give a value in its range, such as {defaults[name]}") from None
+    return checked
 
 
 def _is_linear_program(model: FlatModel) -> bool:
