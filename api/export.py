@@ -1,15 +1,12 @@
 """Writes the model as an LP, MPS or netCDF file."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import highspy
-import numpy as np
+from typing import TYPE_CHECKING
 
 from ..backends.methods.fixed_forms import polyhedral_rows
 from ..backends.relaxations.tangents import with_first_tangents
-from ..backends.solvers.highs import load_model
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
 from ..dsl.faults import InputError, listing
@@ -17,6 +14,7 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from .entry import as_study_errors
 from .file_names import names_of, plain_text
+from .model_files import NamedModel, lp_lines, mps_lines
 from .whole_model import Quadratic, curve_names, regular_layout, source_map_of
 from .writing import write_files
 
@@ -27,6 +25,10 @@ if TYPE_CHECKING:
 _MOST_ENTRIES = 10_000_000
 _TANGENTS = 200
 _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
+_NEGATED = (
+    "not every program reads from an MPS file that it is to maximise, so this one minimises the negated objective, "
+    "and its optimum has the other sign; an LP file keeps the sign"
+)
 
 
 def build_model(program: "Program") -> list[str]:
@@ -47,41 +49,37 @@ def export(lowered: Lowered, layout: Layout, built: "LinopyModel | None", path: 
         from .linopy_model import LinopyModel
 
         whole = built or LinopyModel(lowered, layout)
-        write_files(path.parent, {path.name: lambda staged: whole.model.to_netcdf(staged.absolute())})
+        write_files(path.parent, {path.name: whole.write})
         return whole.notes()
     if suffix not in _COMMENT_MARKS:
         raise InputError(f"cannot write a model as {path.name}", "end the name with .lp, .mps or .nc")
-    layout, edited = regular_layout(layout), built.read_edits() if built else None
-    highs, notes = _load(lowered, layout, edited.model if edited else layout.extensive_form())
+    layout = regular_layout(layout)
+    edited = built.read_edits() if built else None
+    named, notes = _named(lowered, layout, edited.model if edited else layout.extensive_form())
+    scale = objective_scale(lowered.objective)
+    if suffix == ".mps" and scale < 0:
+        notes.append(_NEGATED)
+    comments = [f"{_COMMENT_MARKS[suffix]} {plain_text(note)}" for note in notes]
+    lines = lp_lines(named, scale) if suffix == ".lp" else mps_lines(named, abs(scale))
 
     def write(staged: Path) -> None:
-        bare = staged.with_name(f"model{suffix}")
-        if highs.writeModel(str(bare)) == highspy.HighsStatus.kError:
-            raise OSError("HiGHS could not write the model")
-        comments = "".join(f"{_COMMENT_MARKS[suffix]} {plain_text(note)}\n" for note in notes)
-        staged.write_bytes(comments.encode() + bare.read_bytes())
+        with staged.open("w", encoding="ascii", newline="\n") as file:
+            file.writelines(f"{line}\n" for line in chain(comments, lines))
 
     write_files(path.parent, {path.name: write})
     return notes
 
 
-def _load(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[Any, list[str]]:
-    """The model in HiGHS with its names, and notes on what it holds only in part."""
+def _named(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[NamedModel, list[str]]:
+    """The model as a file can hold it, and notes on what it holds only in part."""
     # HiGHS takes a quadratic objective only where nothing is integer.
-    quadratic = None if flat.integer.any() else Quadratic.of(flat)
-    curved, sign = quadratic.model if quadratic else flat, objective_scale(lowered.objective)
+    quadratic = Quadratic.of(replace(flat, curves=()) if flat.integer.any() else flat)
+    curved = flat if flat.integer.any() else quadratic.model
     model = with_first_tangents(curved.with_rows(polyhedral_rows(curved)), _TANGENTS)
-    highs = load_model(replace(model, cost=sign * model.cost, offset=sign * model.offset))
-    highs.changeObjectiveSense(highspy.ObjSense.kMinimize if sign > 0 else highspy.ObjSense.kMaximize)
-    source_map, named = source_map_of(layout), highs.getLp()
-    named.col_names_ = names_of(lowered, source_map.columns, layout.columns, named.num_col_)
-    named.row_names_ = names_of(lowered, source_map.rows, layout.rows, named.num_row_)
-    highs.passModel(named)
-    if quadratic and len(quadratic.columns):
-        columns, form = quadratic.columns.astype(np.int32), highspy.HessianFormat.kTriangular.value
-        starts = np.searchsorted(columns, np.arange(len(model.lower))).astype(np.int32)
-        highs.passHessian(len(starts), len(columns), form, starts, columns, 2 * sign * quadratic.weights)
-    return highs, _curve_notes(layout, curved)
+    source_map = source_map_of(layout)
+    columns = names_of(lowered, source_map.columns, layout.columns, len(model.lower))
+    rows = names_of(lowered, source_map.rows, layout.rows, len(model.row_lower))
+    return NamedModel(model, columns, rows, quadratic.columns, quadratic.weights), _curve_notes(layout, curved)
 
 
 def _curve_notes(layout: Layout, model: FlatModel) -> list[str]:

@@ -11,6 +11,8 @@ from ..dsl.lowering.lowered import Lowered
 from .whole_model import positions_of
 
 _LONGEST_LABEL = 40
+# CBC reads names of up to 100 characters, and a few are needed to tell equal ones apart.
+_LONGEST_NAME = 84
 
 
 def plain_text(text: str) -> str:
@@ -35,7 +37,7 @@ def names_of(lowered: Lowered, groups: list[Group], copies: Copies, count: int) 
             ):
                 keys = ",".join(labels + scenario)
                 names[position] = f"{stem}({keys})" if keys else stem
-    return _distinct(names)
+    return _distinct([name[:_LONGEST_NAME] for name in names])
 
 
 def _word(label: str) -> str:

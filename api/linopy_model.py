@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import linopy
@@ -55,6 +56,13 @@ class LinopyModel:
     def warn_of_omissions(self) -> None:
         for note in self.notes():
             warnings.warn(f"{note}; Program.solve enforces them", stacklevel=3)
+
+    def write(self, path: Path) -> None:
+        try:
+            self.model.to_netcdf(path.absolute())
+        except RuntimeError as error:
+            # This is how the netCDF library reports a full disk.
+            raise OSError(str(error)) from None
 
     def read_edits(self) -> EditedModel | None:
         """None if the model is still as it was built."""
