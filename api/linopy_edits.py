@@ -1,10 +1,11 @@
 """Reads a caller's changes to the `linopy.Model` back into a problem that every method can take."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, diags_array
 
 from ..dsl.arrays import Floats, Ints
 from ..dsl.compiled.curves import Curve, on_curves
@@ -49,13 +50,40 @@ def read_edits(
     model: "linopy.Model", labels: Labels, layout: Layout, flat: FlatModel, sign: float
 ) -> EditedModel | None:
     """`flat` is what the model was built from, and `sign` turns its objective into one to minimise."""
-    matrices, built = model.matrices, Quadratic.of(flat)
+    matrices = _unscaled(model)
+    built = Quadratic.of(flat)
     _refuse_what_cannot_be_honoured(model, matrices, labels, sign)
     columns, width = _numbering(labels.columns, matrices.vlabels)
     edited = _with_squares(_linear_part(matrices, labels, built.model, columns, width, sign), matrices.Q, columns, sign)
     if _is_same(built, Quadratic.of(edited)):
         return None
     return EditedModel(edited, layout, restate_flat(layout, edited))
+
+
+def _unscaled(model: "linopy.Model") -> Any:
+    """linopy's matrices in the caller's units. A `scaling` is only advice to a solver, and changes no answer."""
+    matrices = copy(model.matrices)
+    columns, objective = matrices.var_scaling, model.objective.scaling
+    rows = np.ones(matrices.clabels.max(initial=-1) + 1)
+    for _, constraint in model.constraints.items():
+        if not constraint.is_indicator and (scaling := constraint.scaling.values).size and (scaling != 1).any():
+            labels = constraint.labels.values
+            rows[labels[labels >= 0]] = scaling[labels >= 0]
+    rows = rows[matrices.clabels]
+    if objective == 1 and (columns == 1).all() and (rows == 1).all():
+        return matrices
+    by_column = diags_array(columns)
+    matrices.c = matrices.c * columns / objective
+    if matrices.A is not None:
+        matrices.A = diags_array(1 / rows) @ matrices.A @ by_column
+        matrices.b = matrices.b / rows
+    if matrices.Q is not None:
+        matrices.Q = by_column @ matrices.Q @ by_column / objective
+    # Scaling there and back can change the last digit, which must not move a value that the study fixes.
+    bounds = [(v.labels.values, v.lower.values, v.upper.values) for _, v in model.variables.items()]
+    matrices.lb = np.concatenate([lower[labels >= 0] for labels, lower, _ in bounds])
+    matrices.ub = np.concatenate([upper[labels >= 0] for labels, _, upper in bounds])
+    return matrices
 
 
 def _refuse_what_cannot_be_honoured(model: "linopy.Model", matrices: Any, labels: Labels, sign: float) -> None:

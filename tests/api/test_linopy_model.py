@@ -182,3 +182,29 @@ def test_the_hosts_options_logging_and_terminal_are_left_alone(capfd):
     assert solved(program)["Bus.price"].size
     assert state() == before
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("factor", [100, 0.3])
+@pytest.mark.parametrize("scaled", ["variable", "fixed variable", "objective", "row", "own variable", "all"])
+def test_scaling_for_a_solver_changes_no_result(scaled, factor):
+    program = msched.compile_text(
+        f"use power\n{horizon(2)}Bus town {{ load = [90, 30] MW }}\n"
+        "Generator coal { bus = town; p_max = 70 MW; marginal_cost = 20 USD/MWh; no_load_cost = 7 USD/h }\n"
+        "Generator gas { bus = town; p_max = 200 MW; marginal_cost = 50 USD/MWh; quadratic_cost = 1 USD/MW^2/h }"
+    )
+    model = program.model
+    if scaled in ("variable", "all"):
+        model.variables["Generator.p"].scaling = factor
+    if scaled in ("fixed variable", "all"):
+        model.variables["one"].scaling = factor
+    if scaled in ("objective", "all"):
+        model.objective.scaling = factor
+    if scaled in ("row", "all"):
+        model.constraints["Bus.balance"].scaling = factor
+    if scaled in ("own variable", "all"):
+        spare = model.add_variables(20, 30, name="spare", scaling=factor)
+        model.add_constraints(model["Generator.p"].sel(Generator="gas") - spare <= 0)
+    result = program.solve(solver="highs", gap=1e-9)
+    assert result.objective == pytest.approx(100 * 20 + 20 * 50 + 20**2 + 14)
+    assert result["Generator.p"].values.ravel() == pytest.approx([70, 30, 20, 0], abs=1e-4)
+    assert result["Bus.price"].values.ravel()[1] == pytest.approx(20)
