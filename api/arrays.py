@@ -68,9 +68,14 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
     coords = grid.coords | time_coords(solution.horizon, member.grain)
     coords |= {"scenario": scenarios.labels} if by_scenario else {}
     attributes = {"units": spell(unit, solution.dataset.currency)} | ({"description": member.doc} if member.doc else {})
-    return xarray.DataArray(
-        filled.reshape([len(labels) for labels in coords.values()]), coords, tuple(coords), name, attributes
-    )
+    shape = [len(labels) for labels in coords.values()]
+    array = xarray.DataArray(filled.reshape(shape), coords, tuple(coords), name, attributes)
+    if member.grain:
+        # On the labels themselves, so that one array still tells its clock when it is handed to another study.
+        zone = solution.horizon.zone
+        clock = {"time_labels": "UTC", "timezone": str(zone)} if zone else {"time_labels": "local"}
+        array[member.grain.dimension].attrs.update(clock)
+    return array
 
 
 def dataset_of(solution: Solution) -> xarray.Dataset:

@@ -35,6 +35,7 @@ class RawColumn:
     header: str
     load: Callable[[], Sequence[Cell]]
     unit: str | None = None
+    is_utc: bool = False  # the format says that a date with no zone is in UTC
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -159,7 +159,11 @@ class Column:
             self._settled_dates[horizon] = self._settle_dates(horizon)
         if (moment := self._settled_dates[horizon].get(self.cells[row])) is None:
             raise self.date_fault(row)
-        return moment
+        return moment if moment.tzinfo or not self._raw.is_utc else moment.replace(tzinfo=self.usual_zone(horizon))
+
+    def usual_zone(self, horizon: Horizon) -> tzinfo | None:
+        """That of a date which states none. A horizon with no zone takes every such date as it is written."""
+        return UTC if self._raw.is_utc and horizon.zone else horizon.zone
 
     @cached_property
     def date_readings(self) -> dict[str, Reading]:

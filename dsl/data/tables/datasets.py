@@ -30,7 +30,12 @@ def read_dataset(held: Any, name: str) -> Grid:
     widths = [dataset.sizes[extra[0]] if len(extra) == 1 else 1 for extra in extras.values()]
     check_cell_count(max(count, 1) * (len(sizes) + sum(widths)), name)
     columns = [
-        RawColumn(str(dimension), partial(_spread, _labels(dataset, dimension), sizes))
+        RawColumn(
+            str(dimension),
+            partial(_spread, _labels(dataset, dimension), sizes),
+            None,
+            _is_utc(held, dataset[dimension]),
+        )
         for dimension in sizes
         if dimension in dataset.coords or str(dimension).lower() == "scenario"
     ]
@@ -41,13 +46,13 @@ def read_dataset(held: Any, name: str) -> Grid:
     }
     uses = Counter(header for headers in labels_of.values() for header in set(headers))
     for label, variable in variables.items():
-        unit, extra = _unit(variable), extras[label]
+        unit, extra, is_utc = _unit(variable), extras[label], _is_utc(held, variable)
         if not extra:
-            columns.append(RawColumn(str(label), partial(_spread, variable.variable, sizes), unit))
+            columns.append(RawColumn(str(label), partial(_spread, variable.variable, sizes), unit, is_utc))
         elif len(extra) == 1:
             for position, header in enumerate(labels_of[label]):
                 load = partial(_spread, variable.variable.isel({extra[0]: position}), sizes)
-                columns.append(RawColumn(header if uses[header] == 1 else f"{label}.{header}", load, unit))
+                columns.append(RawColumn(header if uses[header] == 1 else f"{label}.{header}", load, unit, is_utc))
         else:
             fault = Unreadable(
                 f"{label} has too many dimensions: {', '.join(map(str, variable.dims))}",
@@ -72,12 +77,31 @@ def _labels(dataset: Any, dimension: Any) -> Any:
         return xr.Variable(dimension, np.arange(1, dataset.sizes[dimension] + 1))
     index = dataset[dimension].to_index()
     if isinstance(index, pd.DatetimeIndex):
-        # xarray turns a reference date with an offset into UTC, and then forgets that it did.
-        if index.tz is None and _STATED_ZONE.search(str(dataset[dimension].encoding.get("units", ""))):
+        if index.tz is None and _states_zone(dataset, dataset[dimension]):
             index = index.tz_localize("UTC")
         if index.tz is not None:
             return xr.Variable(dimension, np.array([moment.isoformat() for moment in index], dtype=object))
     return dataset[dimension].variable
+
+
+def _is_utc(held: Any, times: Any) -> bool:
+    """Under the CF conventions, a time in a netCDF file is in UTC unless it says otherwise.
+
+    Our own results say which clock they follow, and those of a study with no zone follow that study's.
+    """
+    if stated := times.attrs.get("time_labels") or held.attrs.get("time_labels"):
+        return str(stated) == "UTC"
+    is_result = {"format_version", "status", "objective"} <= held.attrs.keys()
+    return " since " in str(times.encoding.get("units", "")) and not is_result
+
+
+def _states_zone(dataset: Any, times: Any) -> bool:
+    """Then the labels are in UTC but the data's clock is not, and a horizon with no zone cannot take them."""
+    attributes = dataset.attrs | times.attrs
+    if attributes.get("time_labels") == "UTC" and attributes.get("timezone", "UTC") != "UTC":
+        return True
+    # xarray turns a reference date with an offset into UTC, and then forgets that it did.
+    return bool(_STATED_ZONE.search(str(times.encoding.get("units", ""))))
 
 
 def _spread(variable: Any, sizes: dict[Any, int]) -> list[Cell]:

@@ -88,7 +88,7 @@ def read_instants(column: Column, scenario_of: Ints, horizon: Horizon) -> Instan
         rows = np.flatnonzero(scenario_of == scenario)
         later = _second_passes(column, rows, repeated[rows], seconds[rows], second[codes[rows]], edges)
         seconds[later] = second[codes[later]]
-    zones = dict.fromkeys([horizon.zone, reading[cells[0]].tzinfo or horizon.zone])
+    zones = dict.fromkeys([horizon.zone, reading[cells[0]].tzinfo or column.usual_zone(horizon)])
     return Instants(seconds, tuple(zones), (second < first)[codes])
 
 
@@ -104,7 +104,8 @@ def _both_folds(column: Column, reading: Reading, rows: list[int], horizon: Hori
                     raise InputError(error.problem, error.repair, data=column.place(row)) from None
         plain = np.array([(moment - EPOCH) // SECOND for moment in moments], dtype=np.int64)
         return plain, plain
-    aware = [moment if moment.tzinfo else moment.replace(tzinfo=horizon.zone) for moment in moments]
+    zone = column.usual_zone(horizon)
+    aware = [moment if moment.tzinfo else moment.replace(tzinfo=zone) for moment in moments]
     first = np.array([moment.timestamp() for moment in aware], dtype=np.int64)
     return first, np.array([moment.replace(fold=1).timestamp() for moment in aware], dtype=np.int64)
 
