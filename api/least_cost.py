@@ -1,14 +1,12 @@
-"""Operation and prices at least cost, in a study whose objective is something else."""
-
-from dataclasses import replace
+"""The cost of operation, in a study whose objective is something else."""
 
 import numpy as np
 
 from ..dsl.arrays import Floats, Mask
-from ..dsl.checking.model import Apply, Term
-from ..dsl.compiled.layout import Layout
-from ..dsl.compiled.problem import ByScenario, Stage
+from ..dsl.checking.model import Aggregate, Apply, Term
+from ..dsl.compiled.problem import Stage
 from ..dsl.compiled.source_map import Group
+from ..dsl.faults import Span
 from ..dsl.lowering.lowered import Lowered
 
 
@@ -19,8 +17,8 @@ def savings(lowered: Lowered) -> Floats | None:
     """
     if lowered.objective is None:
         return None
-    costs, problem = _costs(lowered), lowered.problem
-    counts = (problem.stage == Stage.OPERATION) & ~_of_objective(lowered)[0]
+    costs, problem = column_costs(lowered), lowered.problem
+    counts = (problem.stage == Stage.OPERATION) & ~of_objective(lowered)[0]
     own, stated = costs[counts, 0], problem.cost.base[counts]
     if not costs[counts].any():
         return None
@@ -28,26 +26,8 @@ def savings(lowered: Lowered) -> Floats | None:
     return None if is_multiple else -costs
 
 
-def layout_for_prices(lowered: Lowered, layout: Layout) -> Layout | None:
-    """None if there are no prices.
-
-    With the plan fixed, a risk measure's duals weigh each scenario by whether it is in the tail, and are no prices.
-    Where it measures the cost, the prices are those of that cost.
-    """
-    stated, problem = lowered.objective, layout.problem
-    if stated is None or lowered.followers:
-        return layout
-    columns, rows = _of_objective(lowered)
-    if not (columns & (problem.stage == Stage.PLAN)).any():
-        return layout
-    if not _mentions_cost(stated.value):
-        return None
-    lower, upper = _freed(problem.row_lower, rows, -np.inf), _freed(problem.row_upper, rows, np.inf)
-    cost = ByScenario.stack([_costs(lowered) / stated.value.type.unit.factor])
-    return replace(layout, problem=replace(problem, cost=cost, row_lower=lower, row_upper=upper))
-
-
-def _costs(lowered: Lowered) -> Floats:
+def column_costs(lowered: Lowered) -> Floats:
+    """What one unit of each column costs, as (columns, scenarios or 1)."""
     parts = lowered.evaluator.total_cost().merged().terms
     costs = np.zeros((lowered.problem.column_count, max((part.factors.shape[1] for part in parts), default=1)))
     for part in parts:
@@ -55,25 +35,44 @@ def _costs(lowered: Lowered) -> Floats:
     return costs
 
 
-def _of_objective(lowered: Lowered) -> tuple[Mask, Mask]:
-    """The helper columns and rows that the objective has brought."""
+def of_objective(lowered: Lowered) -> tuple[Mask, Mask]:
+    """The helper columns and rows that only the objective needs, those of the named expressions in it included."""
     problem, stated = lowered.problem, lowered.objective
     assert problem.source_map is not None
     assert stated is not None
+    source_map, starts = problem.source_map, problem.pattern.indptr
+    statements = {stated.span, *(member.node.name.span for member in stated.value.members() if member.value)}
 
-    def marked(groups: list[Group], count: int) -> Mask:
+    def marked(groups: list[Group], count: int, spans: set[Span]) -> Mask:
         found = np.zeros(count, dtype=bool)
         for group in groups:
-            found[group.indices] = group.origin.span == stated.span
+            found[group.indices] = group.origin.span in spans
         return found
 
-    return marked(problem.source_map.columns, problem.column_count), marked(problem.source_map.rows, problem.row_count)
+    while True:
+        columns = marked(source_map.columns, problem.column_count, statements)
+        is_needed = np.asarray(column_costs(lowered).any(axis=1))
+        for group in source_map.rows:
+            if group.origin.span not in statements:
+                is_needed[problem.pattern.indices[starts[group.first] : starts[group.indices.stop]]] = True
+        for curve in problem.curves:
+            kept = curve.select(~columns[curve.result])
+            is_needed[kept.argument] = is_needed[kept.other] = True
+        shared = statements & {group.origin.span for group in source_map.columns if is_needed[group.indices].any()}
+        if not shared:
+            return columns, marked(source_map.rows, problem.row_count, statements)
+        statements -= shared
 
 
-def _mentions_cost(term: Term) -> bool:
-    return term.operation == Apply("cost") or any(map(_mentions_cost, term.parts))
+def measures_risk(term: Term) -> bool:
+    """Whether it weighs scenarios by anything but their probability."""
+    return any(
+        part.operation in (Apply("cvar"), Apply("quantile"))
+        or (isinstance(part.operation, Aggregate) and part.operation.over_scenarios)
+        for part in term.walk()
+        if part.decides
+    )
 
 
-def _freed(limits: ByScenario, rows: Mask, endless: float) -> ByScenario:
-    values = np.where(rows[limits.index, None], endless, limits.values)
-    return ByScenario(np.where(rows, endless, limits.base), limits.index, values)
+def mentions_cost(term: Term) -> bool:
+    return any(part.operation == Apply("cost") for part in term.walk())

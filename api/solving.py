@@ -21,9 +21,9 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from .explanation import explain
-from .least_cost import layout_for_prices
 from .options import Resolved
 from .preferences import preferred_point
+from .prices import as_written, fixed_problem, restated
 from .result import Result
 from .settling import settle_costs, settle_objective
 
@@ -52,10 +52,15 @@ class _AsItIs:
 
 
 def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Floats | None:
-    if isinstance(stated, _AsItIs) and not lowered.followers:
-        layout = layout_for_prices(lowered, stated.solved)
-        return None if layout is None else find_duals(layout, x, solver)
-    return stated.duals(find_duals(stated.solved, x, solver))
+    if lowered.followers:
+        from ..backends.bilevel.responses import followers_duals
+
+        return stated.duals(followers_duals(stated.solved, x, solver))
+    if isinstance(stated, _AsItIs):
+        priced = fixed_problem(lowered, stated.solved, x)
+    else:
+        priced = restated(as_written(lowered, stated.original, stated.point(x)), stated.solved, x)
+    return None if priced is None else stated.duals(find_duals(priced, solver))
 
 
 def _followers_obstacle(lowered: Lowered, done: Run) -> list[Fault]:

@@ -127,7 +127,8 @@ def _dual(context: Context, argument: n.Expression, node: n.Call) -> Term:
     row = context.declarations.find_row(component, name)
     parts = context.references.keys(row.scope, keys, owner, node.span, row.name)
     term = t.make(Dual(row), parts, t.quantity(MONEY / row.unit), node.span)
-    return replace(term, grain=row.difference.grain, decides=True)
+    grain = max(part.grain for part in (row.difference, *row.scope.flags))
+    return replace(term, grain=grain, decides=True)
 
 
 def _plain(term: Term, x: Term) -> Term:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, matches, sum_by
+from ..arrays import Floats, Ints, Mask, matches, sum_by
 from ..compiled.choices import choice_sets
 from ..compiled.problem import ByScenario, Domain
 from ..compiled.propagation import term_ranges, tighten
-from ..compiled.source_map import Origin
+from ..compiled.source_map import Group, Origin
 from ..compiled.structure import connected
 from ..faults import InputError
 from ..units import Unit
@@ -32,6 +32,20 @@ class Conditional:
     off: Affine
     unit: Unit
     reach: "Callable[[BoundFinder], Floats] | None" = None
+    sign: float = 1.0  # `value` is this times the left side of the statement less its right side
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedRows:
+    """The big-M rows of a conditional, one for each of its `points` that needs one."""
+
+    conditional: Conditional
+    group: Group
+    points: Ints
+
+    def is_off(self, values_of: Callable[[Ints], Floats]) -> Mask:
+        """By row and scenario, given the columns' values."""
+        return np.asarray(self.conditional.off.evaluate(values_of).constant[self.points, 0] > 0.5)
 
 
 class BoundFinder:
@@ -148,7 +162,7 @@ class BoundFinder:
         return csr_array((length[shortest], ends), (len(is_node), len(is_node)))
 
 
-def add_conditional(row: Conditional, finder: BoundFinder) -> None:
+def add_conditional(row: Conditional, finder: BoundFinder) -> SwitchedRows:
     builder = finder.builder
     big_m = np.maximum(row.reach(finder) if row.reach else finder.greatest(row.value, row.off), 0)
     if len(unbounded := np.flatnonzero(np.isinf(big_m).any(axis=1))):
@@ -164,4 +178,5 @@ def add_conditional(row: Conditional, finder: BoundFinder) -> None:
             if row.origin.span.source.is_library and row.origin.declared_at(point)
             else row.origin.span,
         )
-    builder.add_rows(row.origin, row.cells, row.value - row.off * builder.constant(big_m), "<=", row.unit)
+    relaxed = row.value - row.off * builder.constant(big_m)
+    return SwitchedRows(row, *builder.add_needed_rows(row.origin, row.cells, relaxed, "<=", row.unit))

@@ -99,6 +99,12 @@ class Builder:
         self, origin: Origin, cells: Ints, value: Affine, sense: str, unit: Unit = ONE, pooled: bool = False
     ) -> Group:
         """`value` <=, == or >= 0. A row that the bounds already imply is left out; a broken constant one is kept."""
+        return self.add_needed_rows(origin, cells, value, sense, unit, pooled)[0]
+
+    def add_needed_rows(
+        self, origin: Origin, cells: Ints, value: Affine, sense: str, unit: Unit = ONE, pooled: bool = False
+    ) -> tuple[Group, Ints]:
+        """As `add_rows`, and also returns the points that got a row."""
         value = (value * (1 / unit.factor)).merged()
         least, greatest = self.range_of(value)
         margin = -NEGLIGIBLE if origin.name in self.priced else NEGLIGIBLE
@@ -112,7 +118,7 @@ class Builder:
             lower, upper = -free if sense == "<=" else limit, free if sense == ">=" else limit
             self.row_blocks.append(RowBlock(group, value.terms, lower, upper, pooled))
             self.row_count += value.size
-        return group
+        return group, np.flatnonzero(needed)
 
     def range_of(self, value: Affine, bounds: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
         """The least and greatest value of each cell in any scenario. Merge the expression first, for tight ones."""

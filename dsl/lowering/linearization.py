@@ -12,13 +12,13 @@ from ..compiled.source_map import Group, Origin
 from ..faults import FaultLog, InputError
 from ..units import ONE, Unit
 from .affine import Affine, stack, term_counts
-from .big_m import BoundFinder, Conditional, add_conditional
+from .big_m import BoundFinder, Conditional, SwitchedRows, add_conditional
 from .builder import NEGLIGIBLE, Builder
 from .quantiles import Quantile
 
 
 @dataclass(frozen=True, eq=False)
-class _Greatest:
+class Greatest:
     """`result` is held above each of its `operands`, which belong to `targets`, by the rows of `group`."""
 
     origin: Origin
@@ -37,7 +37,8 @@ class Linearizer:
 
     builder: Builder
     conditionals: list[Conditional] = field(default_factory=list)
-    extremes: list[_Greatest | Quantile] = field(default_factory=list)
+    switched: list[SwitchedRows] = field(default_factory=list)
+    extremes: list[Greatest | Quantile] = field(default_factory=list)
 
     def binary(self, value: Affine) -> Affine:
         if not self.builder.is_binary(value := value.merged()).all():
@@ -52,7 +53,7 @@ class Linearizer:
         always, at_times = np.flatnonzero(greatest < 0.5), np.flatnonzero((greatest > 0.5) & (least < 0.5))
         for sign in [1.0] * (sense != ">=") + [-1.0] * (sense != "<=") if len(at_times) else ():
             side = (value.take(at_times) * sign).merged()
-            self.conditionals.append(Conditional(origin, cells[at_times], side, off.take(at_times), unit))
+            self.conditionals.append(Conditional(origin, cells[at_times], side, off.take(at_times), unit, sign=sign))
         return self.builder.add_rows(origin, cells[always], value.take(always), sense, unit)
 
     def define(self, origin: Origin, value: Affine, unit: Unit = ONE, binary: bool = False) -> Affine:
@@ -111,7 +112,7 @@ class Linearizer:
         result = builder.add_columns(origin, cells, floor[cells], ceiling, Domain.CONTINUOUS, stage, unit)
         if len(cells):
             group = builder.add_rows(origin, cells[slot], result.take(slot) - parts, ">=", unit)
-            self.extremes.append(_Greatest(origin, cells, result, parts, slot, unit, group, spans_scenarios))
+            self.extremes.append(Greatest(origin, cells, result, parts, slot, unit, group, spans_scenarios))
         missing = builder.constant(
             np.where((counts == 0) | (np.bincount(targets, np.isnan(least), size) > 0), np.nan, 0)
         )
@@ -187,7 +188,7 @@ class Linearizer:
             finder = BoundFinder(self.builder)
             for row in self.conditionals:
                 with log.at(row.origin.span):
-                    add_conditional(row, finder)
+                    self.switched.append(add_conditional(row, finder))
         if self.builder.curves:
             rises, falls = self._may_gain(objective, 1), self._may_gain(objective, -1)
             self.builder.curves = [
@@ -208,7 +209,7 @@ class Linearizer:
             gains[curve.argument] = gains[curve.other] = True
         return gains
 
-    def _hold_down(self, extreme: _Greatest, points: Ints) -> None:
+    def _hold_down(self, extreme: Greatest, points: Ints) -> None:
         if not len(points):
             return
         if extreme.spans_scenarios:

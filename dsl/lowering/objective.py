@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checking.model import Apply, Objective, Term
+from ..checking.model import Apply, Objective, Read, Term
 from ..compiled.problem import Domain, Stage
 from ..faults import InputError
 from ..grain import Grain
@@ -27,6 +27,8 @@ def lower_objective(evaluator: Evaluator, objective: Objective | None) -> Affine
 def _weighted(evaluator: Evaluator, term: Term, weight: float) -> Affine:
     """Goes down through sums and constant factors, where an expectation needs no row to hold it."""
     function = term.operation.function if isinstance(term.operation, Apply) else ""
+    if (named := _named_cvar(term)) is not None:
+        return _weighted(evaluator, named, weight)
     if function == "add":
         first, *rest = (_weighted(evaluator, part, weight) for part in term.parts)
         return sum(rest, first)
@@ -39,6 +41,13 @@ def _weighted(evaluator: Evaluator, term: Term, weight: float) -> Affine:
     if function == "cvar" and weight >= 0:
         return _cvar(evaluator, term) * weight if weight else evaluator.constant(np.zeros(1))
     return evaluator.value(term, Frame()) * weight
+
+
+def _named_cvar(term: Term) -> Term | None:
+    """What the term stands for, if it is the name of an expression with a `cvar` at the top of the study."""
+    if not isinstance(term.operation, Read) or term.parts or term.operation.member.scope.parent:
+        return None
+    return term.operation.member.value if any(part.operation == Apply("cvar") for part in term.walk()) else None
 
 
 def _cvar(evaluator: Evaluator, term: Term) -> Affine:

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..checking import model as m
 from ..compiled.layout import Layout
+from ..compiled.source_map import Group
 from ..data.scenarios import Scenarios
 from ..units import MONEY
 from .affine import Affine
@@ -59,11 +60,19 @@ class Solution(Evaluator):
                 return self.at(evaluator.prices[rule])
             factor, is_known = price_sign(rule), True
         group, duals = self.lowered.rows[rule], self.find_duals() if is_known else None
-        cells = group.origin.size * group.steps
         if duals is None:
             return self.constant(np.full(group.origin.size, np.nan))
-        values = self.layout.rows.gather(duals, np.arange(group.first, group.indices.stop)) * factor / group.factor
-        return self.constant(values[:, None, :]).sum_into(group.cells, cells).unflatten(group.origin.grain)
+
+        def of_rows(rows: Group, weights: Floats | float) -> Affine:
+            found = self.layout.rows.gather(duals, np.arange(rows.first, rows.indices.stop))
+            values = np.where(weights == 0, 0.0, found * weights * factor / rows.factor)
+            return self.constant(values[:, None, :]).sum_into(rows.cells, rows.origin.size * rows.steps)
+
+        total = of_rows(group, 1.0)
+        for rows in self.linearizer.switched:
+            if rows.group.origin is group.origin:
+                total += of_rows(rows.group, np.where(rows.is_off(self.values_of), 0.0, rows.conditional.sign))
+        return total.unflatten(group.origin.grain)
 
 
 class NeedsOperation(Exception):
