@@ -44,6 +44,7 @@ class Builder:
         self.curves: list[Curve] = []
         self.lazy_constraints: list[LazyConstraint] = []
         self.priced: set[str] = set()  # statements whose rows are kept even where they only just hold
+        self.running_sums: list[Group] = []
         self.row_count = 0
         self._bounds: list[tuple[Floats, Floats]] = []
 

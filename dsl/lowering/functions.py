@@ -18,6 +18,7 @@ from .frames import Frame
 from .indicators import takes_value
 from .quantiles import quantile
 from .reductions import reduce_points
+from .running_sums import window_sum
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -176,7 +177,14 @@ def _previous(call: Application) -> Affine:
 
 def _window(call: Application) -> Affine:
     spans = (call.duration(call.term.grain, position) for position in range(1, len(call.term.parts)))
-    return timeline.window(call.timed_part(), *spans)
+    return _window_sum(call, *spans)
+
+
+def _window_sum(call: Application, *spans: Floats) -> Affine:
+    x = call.timed_part()
+    if not x.terms:
+        return timeline.window(x, *spans)
+    return window_sum(call.evaluator.builder, call.evaluator.origin(call.frame, x.grain, "window"), x, *spans)
 
 
 _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
@@ -208,7 +216,7 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "prev": _previous,
     "window": _window,
     "delay": lambda call: timeline.delay(call.timed_part(), call.duration(call.term.grain), call.part(2)),
-    "cumulative": lambda call: timeline.window(call.timed_part(), np.full((call.frame.size, 1, 1), np.inf)),
+    "cumulative": lambda call: _window_sum(call, np.full((call.frame.size, 1, 1), np.inf)),
     "period_sum": lambda call: timeline.coarsen(call.timed_part().lift(Grain.STEP), Grain.PERIOD),
     "expected": expectation.expected,
     "cvar": expectation.cvar,

@@ -15,6 +15,7 @@ from .affine import Affine, stack, term_counts
 from .big_m import BoundFinder, Conditional, SwitchedRows, add_conditional
 from .builder import NEGLIGIBLE, Builder
 from .quantiles import Quantile
+from .running_sums import hold_to_one
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class Linearizer:
     def define(self, origin: Origin, value: Affine, unit: Unit = ONE, binary: bool = False) -> Affine:
         """The expression as one column in each point where it is not certain and constant."""
         builder, value = self.builder, value.merged()
+        if binary:
+            hold_to_one(builder, value, _is_one_column(value, 1.0))
         least, greatest = builder.range_of(value)
         stage, plain = builder.stage_of(value), _is_one_column(value, unit.factor)
         if binary:

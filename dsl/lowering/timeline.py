@@ -60,20 +60,24 @@ def coarsen(x: Affine, grain: Grain) -> Affine:
 
 def window(x: Affine, duration: Floats, wait: Floats | None = None) -> Affine:
     """Each cell's value counts in every cell that starts at least `wait`, and less than `duration`, after it."""
-    edges, run_end = _edges(x.horizon, x.grain), _run_end(x)
 
     def spread(terms: Terms) -> Terms:
-        step = terms.cells % x.steps
-
-        def cell_after(time: Floats) -> Ints:
-            return np.asarray(np.searchsorted(edges, edges[step] + x.at_cells(time, terms.cells)[:, 0] - _MOMENT))
-
-        first = step if wait is None else cell_after(wait)
-        counts = np.maximum(np.minimum(cell_after(duration), run_end[step]) - first, 0)
+        first, counts = window_reach(x, terms.cells, duration, wait)
         check_size(counts.sum() * terms.factors.shape[1])
-        return terms.select(*ranges(terms.cells + first - step, counts))
+        return terms.select(*ranges(first, counts))
 
     return x.move(x.grain, spread)
+
+
+def window_reach(x: Affine, cells: Ints, duration: Floats, wait: Floats | None) -> tuple[Ints, Ints]:
+    """For each of these cells: the first cell in which it counts, and in how many it does."""
+    edges, step = _edges(x.horizon, x.grain), cells % x.steps
+
+    def cell_after(time: Floats) -> Ints:
+        return np.asarray(np.searchsorted(edges, edges[step] + x.at_cells(time, cells)[:, 0] - _MOMENT))
+
+    first = step if wait is None else cell_after(wait)
+    return cells + first - step, np.maximum(np.minimum(cell_after(duration), _run_end(x)[step]) - first, 0)
 
 
 def delay(x: Affine, duration: Floats, initial: Affine) -> Affine:
