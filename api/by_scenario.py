@@ -1,4 +1,7 @@
-"""What a study that chooses upgrades, or has no horizon, reports of each scenario: the outputs at its top."""
+"""What is reported of each scenario.
+
+That is the outputs at the top of a study that chooses upgrades or has no horizon, and dates that differ.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +10,15 @@ import numpy as np
 
 from ..dsl.arrays import Floats
 from ..dsl.checking.model import Kind
+from ..dsl.faults import Fault, listing
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import as_spelt, spell
+from .bookings import Booking
+from .schedule import courses_by_scenario
 from .upgrades import has_upgrades
 from .wording import amount, rounded
+
+_MOST_COURSES_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +73,35 @@ def scenario_rows(solution: Solution) -> list[dict[str, Any]]:
         {"scenario": label, "probability": float(solution.probabilities[k])} | {o.name: o.plain(k) for o in outputs}
         for k, label in enumerate(scenario_labels(solution) if outputs else ())
     ]
+
+
+def schedule_by_scenario(solution: Solution) -> list[dict[str, Any]]:
+    return [
+        {
+            "task": instance.name,
+            "scenarios": course.scenarios,
+            "probability": course.probability,
+            "pieces": Booking.of(instance, course.pieces).as_json(),
+        }
+        for instance, courses in courses_by_scenario(solution).items()
+        for course in courses
+    ]
+
+
+def differing_dates(solution: Solution) -> list[Fault]:
+    """A schedule is read as dates that can be booked now, which these are not."""
+    notes = []
+    for instance, courses in courses_by_scenario(solution).items():
+        shown = [
+            f"in {listing(course.scenarios, 3)}, {Booking.of(instance, course.pieces).spelt()}"
+            for course in courses[:_MOST_COURSES_SHOWN]
+        ]
+        if len(courses) > len(shown):
+            shown.append(f"and {len(courses) - len(shown)} more, under schedule_by_scenario in the summary")
+        problem = (
+            f"the dates of {instance} differ by scenario, so the schedule shows it wherever any scenario runs it: "
+            + "; ".join(shown)
+        )
+        repair = "for one set of dates, let its start and running depend on plan variables alone"
+        notes.append(Fault(problem, repair, instance.span, instance.row))
+    return notes

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..dsl.access import FileAccess, Location
 from ..dsl.faults import DataPlace, InputError
 from ..dsl.syntax.nodes import Import
-from .fixing import period_starting
+from .bookings import period_starting
 
 if TYPE_CHECKING:
     from .result import Result

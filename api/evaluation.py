@@ -6,15 +6,18 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
+from ..backends.conflict.prover import Prover
+from ..backends.solvers.highs import Highs
+from ..backends.solvers.protocol import Request
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.structure import find_structure
 from ..dsl.compiler import lower_study
-from ..dsl.data.horizon import show_date
 from ..dsl.data.scenarios import MeanScenario
 from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
-from .fixing import Booking, with_bookings, with_plan_of
+from .bookings import Booking, unheeded_ends, with_stale_ends_released
+from .fixing import with_bookings, with_plan_of
 from .fresh_samples import fresh_lowering, interval_caveats, sample_report, unenforced
 from .given_upgrades import given_plan
 from .options import Resolved, SolveOptions, resolve
@@ -41,6 +44,11 @@ class Solves:
         deadline = min(settings.deadline, now + fraction * (settings.deadline - now))
         return replace(self, how=replace(self.how, settings=replace(settings, deadline=deadline)))
 
+    def prover(self) -> Prover:
+        """For small side questions."""
+        settings = self.how.settings
+        return Prover(Highs(), Request(settings.deadline, 1e-6, None, settings.stop.is_set))
+
     def explained(self, lowered: Lowered, warnings: list[Fault]) -> Result:
         return solve_lowered(lowered, _layout(lowered), self.how, warnings, self.began)
 
@@ -66,6 +74,7 @@ def evaluate_plan(
         raise InputError("evaluate cannot honour changes made to program.model", "state them in the study instead")
     lowered, solves, log = program._lowered, Solves.of(program, options, began), FaultLog()
     held, bookings = given_plan(lowered, plan, log)
+    bookings = with_stale_ends_released(held, bookings, solves.prover())
     fresh = None if samples is None else fresh_lowering(lowered, samples)
     if value_of_planning and len(lowered.scenarios) == 1:
         raise InputError(
@@ -73,7 +82,8 @@ def evaluate_plan(
         )
     tasks_left = 1 + (fresh is not None) + 2 * value_of_planning
     result = solves.share(1 / tasks_left).booked(held, bookings, True, [*program._warnings, *log.warnings])
-    result._warnings += _other_ends(result, bookings)
+    if result._solution:
+        result._warnings += unheeded_ends(bookings, result._entries, lowered.dataset.horizon)
     if fresh:
         result._warnings += interval_caveats(lowered)
         result._extras["samples"] = _on_samples(result, lowered, plan, fresh, solves.share(1 / (tasks_left - 1)))
@@ -83,30 +93,13 @@ def evaluate_plan(
     return result
 
 
-def _other_ends(result: Result, bookings: Sequence[Booking]) -> list[Fault]:
-    """A person who moves a start seldom moves the end too."""
-    ends, horizon = (
-        {entry.work.instance.number: entry.end for entry in result._entries},
-        result._lowered.dataset.horizon,
-    )
-    return [
-        Fault(
-            f"{booking.instance} is priced as ending on {show_date(end)}, not on {show_date(booking.end)}",
-            "the study sets its duration",
-            booking.instance.span,
-            booking.place,
-        )
-        for booking in bookings
-        if booking.end and (end := ends.get(booking.instance.number))
-        if horizon.instant(end) != horizon.instant(booking.end)
-    ]
-
-
 def _on_samples(result: Result, lowered: Lowered, plan: object, fresh: Lowered, solves: Solves) -> dict[str, Any]:
     """A plan that breaks only a chance constraint is still priced, since it may be there to be compared with."""
     if result._solution is None and (levels := unenforced(lowered)):
         loosened = lower_study(lowered.dataset, FaultLog(), lowered.scenarios, levels)
-        result = solves.share(0.4).plain(with_bookings(*given_plan(loosened, plan, FaultLog())))
+        held, bookings = given_plan(loosened, plan, FaultLog())
+        bookings = with_stale_ends_released(held, bookings, solves.prover())
+        result = solves.share(0.4).plain(with_bookings(held, bookings))
     report: dict[str, Any] = {"count": len(fresh.scenarios), "status": result.status}
     if result._solution is None:
         return report

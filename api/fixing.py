@@ -1,81 +1,81 @@
 """Holds a study to given dates, or to the plan of another solution."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from ..dsl.arrays import Floats, Ints
+from ..dsl.arrays import Mask
 from ..dsl.compiled.problem import ByScenario, Rows
 from ..dsl.compiled.source_map import Group, Origin
-from ..dsl.data.horizon import Horizon, show_date
-from ..dsl.data.values import Instance
-from ..dsl.faults import DataPlace, listing
+from ..dsl.data.horizon import show_date
+from ..dsl.faults import listing
 from ..dsl.lowering.affine import Affine
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
-from .schedule import Work, works_of
+from .bookings import Booking, follows_its_start, period_starting, summed, works_by_number
+from .schedule import Work, may_differ_by_scenario
 
 _SAME = 1e-6
-
-
-@dataclass(frozen=True)
-class Booking:
-    """When a work is to start: never, if `starts` is empty. `end` picks among its durations, if it has several."""
-
-    instance: Instance
-    starts: tuple[datetime, ...] = ()
-    end: datetime | None = None
-    place: DataPlace | None = None
-
-
-def period_starting(horizon: Horizon, moment: datetime) -> int | None:
-    found = np.flatnonzero(horizon.period_edges[:-1] == horizon.instant(moment))
-    return int(found[0]) if len(found) else None
-
-
-def works_by_number(lowered: Lowered) -> dict[int, Work]:
-    return {work.instance.number: work for work in works_of(lowered)}
 
 
 def with_bookings(lowered: Lowered, bookings: Iterable[Booking]) -> Lowered:
     """The new rows are in the source map, so that an explanation can name them."""
     problem, works = lowered.problem, works_by_number(lowered)
     assert problem.source_map is not None
-    groups, columns, factors, limits = list(problem.source_map.rows), list[Ints](), list[Floats](), list[float]()
+    groups, rows, limits = list(problem.source_map.rows), list[csr_array](), list[float]()
     for booking in bookings:
         instance = booking.instance
         axis = lowered.evaluator.axis_of(instance.component, np.array([instance.number]))
-        for doc, value, weights, total in _demands(works[instance.number], booking):
+        for doc, value, periods, total in _demands(lowered, works[instance.number], booking):
             origin = Origin(instance.component.name, instance.span or works[instance.number].rule.span, doc, 1, (axis,))
             groups.append(Group(origin, problem.row_count + len(limits), np.zeros(1, dtype=np.int64), 1))
-            terms = [part.select(weights[part.cells]) for part in value.terms]
-            columns.append(np.concatenate([np.empty(0, dtype=np.int64), *(part.columns for part in terms)]))
-            factors.append(np.concatenate([np.empty(0), *(part.factors[:, 0] for part in terms)]))
-            limits.append(total - float(value.full_constant()[0, weights, 0].sum()))
+            row, constant = summed(value, periods, problem.column_count)
+            rows.append(row)
+            limits.append(total - constant)
     if not limits:
         return lowered
-    rows = np.repeat(np.arange(len(limits)), [len(part) for part in columns])
-    matrix = csr_array((np.concatenate(factors), (rows, np.concatenate(columns))), (len(limits), problem.column_count))
     problem = replace(problem, source_map=replace(problem.source_map, rows=groups))
-    return replace(lowered, problem=problem.with_rows(Rows(matrix, np.array(limits), np.array(limits))))
+    added = Rows(vstack(rows, format="csr"), np.array(limits), np.array(limits))
+    return replace(lowered, problem=problem.with_rows(added))
 
 
-def _demands(work: Work, booking: Booking) -> Iterator[tuple[str, Affine, np.ndarray, float]]:
+def _demands(lowered: Lowered, work: Work, booking: Booking) -> Iterator[tuple[str, Affine, Mask, float]]:
     """The wording, the expression, the periods over which it is summed, and what that sum must be."""
     horizon = work.start.horizon
     periods = [period_starting(horizon, start) for start in booking.starts]
-    chosen = np.isin(np.arange(work.start.steps), [period for period in periods if period is not None])
+
+    def among(some: list[int | None]) -> Mask:
+        return np.isin(np.arange(work.start.steps), [period for period in some if period is not None])
+
+    listed = among(periods)
+    may_pause = not follows_its_start(lowered, work)
+    has_choice = sum(listed[part.cells].sum() for part in work.start.terms) > len(periods)
+    holds_ends = booking.is_whole and booking.holds_ends and (may_pause or has_choice) and not work.running.is_uncertain
+    # What each scenario decides for itself is only kept within the pieces, which show where any of them runs it.
+    is_exact = holds_ends and not (may_pause and may_differ_by_scenario(lowered, work.running))
+    runs, may_run = booking.periods(horizon)
+    required = [
+        period
+        for position, period in enumerate(periods)
+        if not (may_pause and holds_ends and (is_exact or position) and _resumes(period, runs))
+    ]
     doc = f"the plan starts it on {listing(map(show_date, booking.starts))}" if periods else "the plan leaves it out"
-    if periods:
-        yield doc, work.start, chosen, len(periods)
-    yield doc, work.start, ~chosen, 0
-    has_choice = sum(chosen[part.cells].sum() for part in work.start.terms) > 1
-    if booking.end and len(periods) == 1 and has_choice:
-        length = int(np.searchsorted(horizon.period_edges, horizon.instant(booking.end))) - int(chosen.argmax())
-        yield f"the plan ends it on {show_date(booking.end)}", work.running, np.ones_like(chosen), length
+    if required:
+        yield doc, work.start, among(required), len(required)
+    if booking.is_whole:
+        yield doc, work.start, ~listed, 0
+    if holds_ends and (any(booking.ends) or not periods):
+        doc = f"the plan runs it {booking.spelt()}" if periods else doc
+        if is_exact and runs.any():
+            yield doc, work.running, runs, runs.sum()
+        yield doc, work.running, ~(runs | may_run), 0
+
+
+def _resumes(period: int | None, runs: Mask) -> bool:
+    """Whether it runs from this period on after a break. The study's rules say if that counts as a start."""
+    return period is not None and runs[period] and not (period and runs[period - 1])
 
 
 def with_plan_of(solution: Solution, lowered: Lowered) -> Lowered | None:

@@ -12,8 +12,8 @@ from ..dsl.data.values import Instance
 from ..dsl.faults import DataPlace, FaultLog, InputError, listing, suggest
 from ..dsl.lowering.affine import Affine, stack
 from ..dsl.lowering.lowered import Lowered
+from .bookings import Booking
 from .displayed import statements
-from .fixing import Booking
 from .plan_files import open_plan, read_plan
 from .schedule import works_of
 from .upgrades import has_upgrades

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike, fspath
 
+import numpy as np
+
 from ..dsl.access import FileAccess, Location
 from ..dsl.data.horizon import Horizon, show_date
 from ..dsl.data.tables import Column, ReadOptions, Table, read_table
 from ..dsl.faults import DataPlace, FaultLog, InputError, listing, suggest
+from .bookings import Booking
 from .challenge_file import read_starts
-from .fixing import Booking
 from .schedule import Work
 from .writing import FORMAT_VERSION
 
@@ -38,7 +40,7 @@ def read_plan(plan: object, works: Sequence[Work], horizon: Horizon, log: FaultL
     bookings = []
     for work in works:
         with log.at(None):
-            bookings.append(_booking(work, lines[work.instance.number]))
+            bookings.append(_booking(work, lines[work.instance.number], horizon))
     log.raise_errors()
     return bookings
 
@@ -150,16 +152,20 @@ def _date(column: Column | None, row: int, horizon: Horizon) -> datetime | None:
         raise InputError(error.problem, repair, data=column.place(row)) from None
 
 
-def _booking(work: Work, lines: list[_Line]) -> Booking:
-    """A work on several assets has a row for each, and they must agree."""
-    by_asset: dict[str, dict[str, datetime]] = {}
+def _booking(work: Work, lines: list[_Line], horizon: Horizon) -> Booking:
+    """A work on several assets has a row for each, and their starts must agree."""
+    by_asset: dict[str, dict[np.datetime64, datetime]] = {}
     for line in lines:
-        by_asset.setdefault(line.asset, {}).update({line.start.isoformat(): line.start} if line.start else {})
+        by_asset.setdefault(line.asset, {}).update({horizon.instant(line.start): line.start} if line.start else {})
     starts = next(iter(by_asset.values()), {})
+    ends: dict[np.datetime64, datetime] = {}
     for line in lines:
         if by_asset[line.asset].keys() != starts.keys():
             dates = listing(dict.fromkeys(show_date(some.start) if some.start else "no date" for some in lines))
             problem = f"the rows of {work.instance} give different starts: {dates}"
             raise InputError(problem, "give all its assets the same start", data=line.place)
-    end = next((line.end for line in lines if line.end), None) if len(starts) == 1 else None
-    return Booking(work.instance, tuple(starts.values()), end, lines[0].place if lines else None)
+        if line.start and line.end:
+            ends.setdefault(horizon.instant(line.start), line.end)
+    order = sorted(starts)
+    place = lines[0].place if lines else None
+    return Booking(work.instance, tuple(starts[key] for key in order), tuple(map(ends.get, order)), place)

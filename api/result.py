@@ -15,7 +15,7 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import spell
-from .by_scenario import scenario_rows
+from .by_scenario import differing_dates, scenario_rows, schedule_by_scenario
 from .entry import as_study_errors
 from .risk import chance_results, cost_spread
 from .schedule import Entry, entries_of
@@ -44,7 +44,8 @@ class Result:
         seconds: float,
     ):
         self._lowered, self._run, self._solution = lowered, run, solution
-        self._conflict, self._warnings = conflict, warnings
+        self._conflict = conflict
+        self._warnings = [*warnings, *differing_dates(solution)] if solution else warnings
         search, sign = run.search, objective_scale(lowered.objective)
         self.status: str = run.verdict
         self.objective = sign * search.objective + 0.0 if solution else None
@@ -184,6 +185,7 @@ class Result:
             summary |= {"schedule": schedule, "skipped": self.skipped, "costs": self.costs, "chance": self.chance}
             summary |= {"upgrades": upgrade_rows(self._solution)} if has_upgrades(self._lowered) else {}
             summary |= {"scenarios": rows} if (rows := scenario_rows(self._solution)) else {}
+            summary |= {"schedule_by_scenario": rows} if (rows := schedule_by_scenario(self._solution)) else {}
             summary["currency"] = self._lowered.dataset.currency
             summary |= {"spread": spread} if (spread := cost_spread(self._solution)) else {}
         elif self.status != "stopped":

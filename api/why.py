@@ -7,8 +7,9 @@ from typing import Any
 from ..dsl.faults import InputError
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
+from .bookings import Booking
 from .evaluation import Solves
-from .fixing import Booking, with_bookings
+from .fixing import with_bookings
 from .options import SolveOptions
 from .plan_files import find_work
 from .program import Program
@@ -53,9 +54,10 @@ def compare_start(program: Program, task: str, start: str, options: SolveOptions
     lowered, solves = program._lowered, Solves.of(program, options, began)
     horizon, work = lowered.dataset.horizon, find_work(works_of(lowered), task)
     try:
-        booking = Booking(work.instance, (horizon.moment(horizon.instant(datetime.fromisoformat(start))),))
+        moment = horizon.moment(horizon.instant(datetime.fromisoformat(start)))
     except (ValueError, OverflowError):
         raise InputError(f"{start} is not a date", "write it as 2027-03-01 or 2027-03-01T06:00") from None
+    booking = Booking(work.instance, (moment,), is_whole=False)
     asked = solves.share(0.45).booked(lowered, [booking], False, program._warnings)
     if asked._solution is None:
         return Comparison(booking, asked, asked)
@@ -71,6 +73,13 @@ def compare_start(program: Program, task: str, start: str, options: SolveOptions
 def _with_fewer_moves(lowered: Lowered, booking: Booking, best: Result, asked: Result, solves: Solves) -> Result:
     """Equally good plans differ by chance, so each other work that moved goes back if that costs nothing."""
     shown, usual = asked, _bookings(best)
+    own = next(some for some in usual if some.instance is booking.instance)
+    instant = lowered.dataset.horizon.instant
+    if len(own.starts) > 1 and instant(booking.starts[0]) in map(instant, own.starts):
+        # The optimum may have this very date among its own.
+        trial = solves.share(0.5).plain(with_bookings(lowered, [booking, *usual]))
+        if trial._run.search.objective <= asked._run.search.objective + _tolerance(asked):
+            return trial
     for work, _ in _moves(best, asked):
         moved = {before.instance for before, _ in _moves(best, shown)} | {booking.instance}
         if work.instance is not booking.instance and work.instance in moved:
@@ -86,18 +95,15 @@ def _tolerance(result: Result) -> float:
 
 
 def _bookings(result: Result) -> list[Booking]:
-    bookings = []
-    for instance in sorted({entry.work.instance for entry in result._entries}, key=lambda some: some.number):
-        entries = [entry for entry in result._entries if entry.work.instance is instance]
-        bookings.append(Booking(instance, tuple(entry.start for entry in entries if entry.start), entries[-1].end))
-    return bookings
+    instances = sorted({entry.work.instance for entry in result._entries}, key=lambda some: some.number)
+    return [Booking.of(instance, result._entries) for instance in instances]
 
 
 def _moves(before: Result, after: Result) -> list[tuple[Booking, Booking]]:
     return [(old, new) for old, new in zip(_bookings(before), _bookings(after), strict=True) if old != new]
 
 
-def _dates(booking: Booking) -> dict[str, str] | None:
-    if not booking.starts or not booking.end:
+def _dates(booking: Booking) -> dict[str, Any] | None:
+    if not (pieces := booking.as_json()):
         return None
-    return {"start": booking.starts[0].isoformat(), "end": booking.end.isoformat()}
+    return {"start": pieces[0]["start"], "end": pieces[-1]["end"]} | ({"pieces": pieces} if len(pieces) > 1 else {})

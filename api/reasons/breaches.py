@@ -13,8 +13,9 @@ from ...backends.run import Run
 from ...dsl.compiled.structure import find_structure
 from ...dsl.faults import Fault, StudyError
 from ...dsl.lowering.lowered import Lowered
+from ..bookings import Booking, works_by_number
 from ..explanation import explain, proving, unexplained
-from ..fixing import Booking, with_bookings, works_by_number
+from ..fixing import with_bookings
 from .causes import Cause, row_causes, source_map_of
 from .conflicts import conflicts, without_causes
 from .data_behind import data_behind

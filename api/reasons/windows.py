@@ -11,8 +11,9 @@ from ...dsl.data.horizon import show_date
 from ...dsl.data.values import Instance
 from ...dsl.faults import Fault
 from ...dsl.grain import Grain
+from ...dsl.lowering.affine import Affine
 from ...dsl.lowering.lowered import Lowered
-from ..fixing import Booking, period_starting
+from ..bookings import Booking, follows_its_start, period_starting
 from ..schedule import Work
 from .data_behind import Datum, data_behind
 from .notes import with_data
@@ -41,8 +42,8 @@ def refusals(lowered: Lowered, work: Work, booking: Booking) -> Iterator[Refusal
         elif period is None:
             repair = f"choose {horizon.label(Grain.PERIOD, following - 1)}, or another such moment"
             yield Refusal(note(start, "work starts only where a period does", repair))
-        elif (
-            not any(period in part.cells for part in work.start.terms) and not work.start.full_constant()[0, period, 0]
+        elif not _is_open(work.start, period) and (
+            start is booking.starts[0] or not _may_resume(lowered, work, period)
         ):
             tests = list(_failed_tests(lowered, work, period))
             for test in tests:
@@ -53,6 +54,14 @@ def refusals(lowered: Lowered, work: Work, booking: Booking) -> Iterator[Refusal
                 yield Refusal(note(start, reason, "choose another date, or change that"), dates)
             if not tests:
                 yield Refusal(note(start, "its limits rule that period out", "choose another date"))
+
+
+def _is_open(value: Affine, period: int) -> bool:
+    return any(period in part.cells for part in value.terms) or bool(value.full_constant()[0, period, 0])
+
+
+def _may_resume(lowered: Lowered, work: Work, period: int) -> bool:
+    return not follows_its_start(lowered, work) and _is_open(work.running, period)
 
 
 def _failed_tests(lowered: Lowered, work: Work, period: int) -> Iterator[m.Term]:

@@ -56,7 +56,10 @@ def _proof(result: "Result") -> str:
     margin = "" if percent(result.gap) == percent(0) else f" by more than {percent(result.gap)}"
     scenarios = len(result._lowered.scenarios)
     sample = f" over the {scenarios:,} scenarios" if scenarios > 1 else ""
-    return f"It is proven that no {rival} does better{margin}{sample}."
+    claim = f"no {rival} does better{margin}{sample}"
+    if assumptions := result._extras.get("bound_assumes"):
+        return f"The search found that {claim}, but that rests on assumptions: {'; '.join(assumptions)}."
+    return f"It is proven that {claim}."
 
 
 def _essentials(result: "Result") -> dict[str, Any]:
@@ -71,6 +74,7 @@ def _essentials(result: "Result") -> dict[str, Any]:
         "objective_name": name,
         "unit": result._unit,
         "upgrades": upgrade_rows(solution) if solution and has_upgrades(lowered) else None,
+        "works": len({entry.work.instance for entry in result._entries}),
         "gantt": gantt_of(lowered, result._entries),
         "costs": sorted(((k, v) for k, v in result.costs.items() if amount(v) != "0"), key=lambda cost: -abs(cost[1])),
         "warnings": result._warnings,

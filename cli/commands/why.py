@@ -8,7 +8,6 @@ from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warning
 from ..solve_options import with_solve_options
 
 if TYPE_CHECKING:
-    from ...api.fixing import Booking
     from ...api.why import Comparison
 
 Task = Annotated[str, typer.Argument(metavar="TASK", help="The name of a task.", show_default=False)]
@@ -62,7 +61,7 @@ def _describe(comparison: "Comparison") -> Iterator[str]:
     yield f"{asked} {effect.format(amount(why['extra']))}: {against}"
     if summary["status"] != "optimal":
         yield f"Stopped early: the gaps are {percent(summary['gap'])} and {percent(why['optimum_gap'])}"
-    moves = [[before.instance.name, _spell(before), _spell(after)] for before, after in comparison.moves]
+    moves = [[before.instance.name, before.spelt(), after.spelt()] for before, after in comparison.moves]
     yield from ["", *table([["Task", "In the optimum", "With this date"], *moves])] if moves else ["Nothing moves."]
     changes = [
         [name, f"{'+' * (change > 0)}{amount(change)}"]
@@ -70,11 +69,3 @@ def _describe(comparison: "Comparison") -> Iterator[str]:
         if amount(change) != "0"
     ]
     yield from ["", *table([["Change in cost", summary["currency"]], *changes], right=[1])] if changes else []
-
-
-def _spell(booking: "Booking") -> str:
-    from ...dsl.data.horizon import show_date
-
-    if not booking.starts or not booking.end:
-        return "left out"
-    return f"{', '.join(map(show_date, booking.starts))} until {show_date(booking.end)}"
