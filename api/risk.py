@@ -9,8 +9,8 @@ from ..dsl.arrays import Floats
 from ..dsl.data.values import Uncertain
 from ..dsl.grain import Grain
 from ..dsl.lowering.chance.promise import Promises
+from ..dsl.lowering.chance.randomness import Randomness
 from ..dsl.lowering.chance.sampled import share_that_holds
-from ..dsl.lowering.chance.worlds import Randomness
 from ..dsl.lowering.solution import NeedsOperation, Resampled, Solution
 
 _QUANTILES = {"p05": 0.05, "median": 0.5, "p95": 0.95}
@@ -61,9 +61,9 @@ def chance_results(solution: Solution, check_afresh: bool = True) -> list[dict[s
 
 def _on_fresh_samples(solution: Solution, promises: Promises) -> tuple[Floats, int] | None:
     """None if no distribution enters the rows, or if they hold variables that adapt to the scenario."""
-    dataset, randomness = solution.dataset, Randomness(solution.dataset)
-    parameters = frozenset().union(*(randomness.of_term(row.difference) for row in promises.rule.rows))
-    if not any(isinstance(x, Uncertain) for parameter in parameters for x in randomness.magnitudes(parameter)):
+    dataset = solution.dataset
+    terms = [term for row in promises.rule.rows for term in (row.difference, *row.scope.flags)]
+    if not any(isinstance(x, Uncertain) for x in Randomness(dataset).uncertain_in(terms)):
         return None
     numbers = max(len(dataset.instances), 1) * dataset.horizon.count(Grain.STEP)
     count = int(np.clip(_NUMBERS_FOR_FRESH_SAMPLES // numbers, _FEWEST_FRESH_SAMPLES, _MOST_FRESH_SAMPLES))

@@ -1,7 +1,7 @@
 """`from_sensors(...)`: a file of degradation signals as a distribution of remaining life."""
 
 import unicodedata
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from functools import lru_cache
 
 import numpy as np
@@ -59,7 +59,7 @@ def from_sensors(call: Call) -> Value:
         return Quantity(0.0, HOUR)
     if drift <= 0 or (len(levels) > 1 and levels[-1] <= levels[0]):
         warn(f"the signal of {name} is not rising, so its life rests on the prior and the noise", "check the sensor")
-    return call.random("first passage", life, HOUR)
+    return call.random("first passage", life, HOUR, astuple(life))
 
 
 def _letters(name: str) -> str:

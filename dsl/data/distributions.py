@@ -1,7 +1,7 @@
 """Probability distributions, and the independent sources of randomness that follow them."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -37,15 +37,22 @@ class Discrete:
         return float(self.values @ self.probabilities)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class RandomSource:
-    """One random number, or one for each of `steps`. Its draws depend only on `key` and the seed."""
+    """One random number, or one for each of `steps`. Its draws depend only on `key` and the seed.
+
+    `arguments` are the numbers from which the law was made.
+    """
 
     key: str
     family: str
     law: Law
     steps: int
     span: Span
+    arguments: Sequence[Floats | float]
+
+    def has_arguments(self, arguments: Sequence[Floats | float]) -> bool:
+        return all(np.array_equal(own, other) for own, other in zip(self.arguments, arguments, strict=True))
 
     def sample(self, count: int, seed: int, stream: int) -> Floats:
         digest = int.from_bytes(hashlib.sha256(self.key.encode()).digest()[:16])
@@ -69,6 +76,14 @@ def _stats() -> Any:
     return scipy.stats
 
 
+def _normal(mean: Floats, sd: Floats) -> Law:
+    """A spread of zero, as for solar power at night, is a number known for certain."""
+    if mean.size == 1 and not sd.any():
+        return Discrete(mean.ravel(), np.ones(1))
+    law: Law = _stats().norm(mean, np.maximum(sd, 1e-300))
+    return law
+
+
 def _uniform(low: Floats, high: Floats) -> Law:
     if np.any(high <= low):
         raise InputError("the upper end of a uniform distribution must exceed the lower", "write uniform(low, high)")
@@ -83,8 +98,7 @@ def _lognormal(mean: Floats, sd: Floats) -> Law:
 
 
 FAMILIES = {
-    # A spread of zero, as for solar power at night, is a number known for certain.
-    "normal": Family(("mean", "sd"), (), lambda mean, sd: _stats().norm(mean, np.maximum(sd, 1e-300))),
+    "normal": Family(("mean", "sd"), (), _normal),
     "uniform": Family(("low", "high"), (), _uniform),
     "lognormal": Family(("mean", "sd"), ("mean", "sd"), _lognormal),
     "exponential": Family(("mean",), ("mean",), lambda mean: _stats().expon(scale=mean)),

@@ -17,7 +17,7 @@ from .interpreter import Interpreter
 from .listed import listed
 from .operators import as_value, same_unit, together, truth
 from .tables import ReadOptions, Table
-from .values import Cell, Profile, Quantity, Records, Uncertain, Value, WholeFile, Word, combine
+from .values import Cell, Linear, Profile, Quantity, Records, Uncertain, Value, WholeFile, Word, combine
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Call:
             return file.table
         return self.context.registry.table(self.context.text(file), ReadOptions(), self.node.span)
 
-    def random(self, family: str, law: Law, unit: Unit) -> Quantity:
+    def random(self, family: str, law: Law, unit: Unit, arguments: Sequence[Floats | float]) -> Quantity:
         """A new source of randomness, drawn anew in each step if the parameter varies with time."""
         context, sources = self.context, self.context.registry.sources
         if context.target is None:
@@ -63,12 +63,17 @@ class Call:
             repair = "give it to a param without [period], and use that"
             raise InputError(f"{context.target.name} varies by period, so it cannot be drawn step by step", repair)
         owner = (context.instance.component.name, context.instance.name, context.target.name)
-        drawn = sources.setdefault(owner, {})
-        if self.node.span not in drawn:
+        by_place = sources.setdefault(owner, {})
+        drawn = by_place.setdefault(self.node.span, [])
+        if not drawn or not drawn[-1].has_arguments(arguments):
+            key = repr((*owner, list(by_place).index(self.node.span)))
+            if drawn:
+                # A default has followed a `set`. What was read from it before keeps the old law, as a draw of its own.
+                drawn[-1].key = f"{key} {len(drawn)}"
             steps = context.registry.horizon.count(context.target.grain)
-            drawn[self.node.span] = RandomSource(repr((*owner, len(drawn))), family, law, steps, self.node.span)
-        source = drawn[self.node.span]
-        value = Uncertain((source,), lambda outcomes: outcomes.draw(source), source.steps > 1, (1.0, 0.0))
+            drawn.append(RandomSource(key, family, law, steps, self.node.span, arguments))
+        source = drawn[-1]
+        value = Uncertain((source,), lambda outcomes: outcomes.draw(source), source.steps > 1, Linear({source: 1.0}))
         return Quantity(value, unit)
 
 
@@ -135,7 +140,7 @@ def _distribution(name: str, call: Call) -> Value:
         if key in family.plain and not unit.is_plain:
             raise InputError(f"{role} has no unit", f"write {name}({', '.join(family.arguments)})")
     unit = same_unit([quantity for key, quantity in given.items() if key not in family.plain])
-    return call.random(name, family.build(*numbers.values()), unit)
+    return call.random(name, family.build(*numbers.values()), unit, [*numbers.values()])
 
 
 def _discrete(call: Call) -> Value:
@@ -143,14 +148,15 @@ def _discrete(call: Call) -> Value:
     values, weights = call.context.quantity(given["values"]), call.context.quantity(given["probabilities"])
     if values.listed is None or weights.listed is None or not weights.unit.is_plain:
         raise InputError("discrete takes two lists", "write discrete([2, 4] d, [0.3, 0.7])")
-    return call.random("discrete", discrete(values.listed, weights.listed), values.unit)
+    law = discrete(values.listed, weights.listed)
+    return call.random("discrete", law, values.unit, [law.values, law.probabilities])
 
 
 def _bernoulli(call: Call) -> Value:
     chance = call.context.quantity(call.arguments(["probability"])["probability"])
     if not chance.unit.is_plain or not 0 <= (p := call.context.number(chance)) <= 1:
         raise InputError("bernoulli takes a probability", "give between 0 % and 100 %")
-    return call.random("bernoulli", discrete(np.array([0.0, 1.0]), np.array([1 - p, p])), ONE)
+    return call.random("bernoulli", discrete(np.array([0.0, 1.0]), np.array([1 - p, p])), ONE, [p])
 
 
 def _over_time(reduction: Callable[..., Floats], call: Call) -> Value:

@@ -13,7 +13,7 @@ from ..faults import InputError
 from ..grain import Grain
 from ..syntax import nodes as n
 from ..units import HOUR, ONE, Unit, describe, spell
-from .values import Cell, Instance, Magnitude, Profile, Quantity, Records, Uncertain, Value, Word, combine
+from .values import Cell, Instance, Magnitude, Profile, Quantity, Records, Uncertain, Value, Word, combine, kept_where
 
 if TYPE_CHECKING:
     from .interpreter import Interpreter
@@ -87,8 +87,8 @@ def _choose(context: "Interpreter", node: n.Choice) -> Value:
         return context.evaluate(node.then if condition else node.otherwise)
     then, otherwise = (context.quantity(context.evaluate(branch)) for branch in (node.then, node.otherwise))
     unit = same_unit([then, otherwise])
-    taken = together(context, lambda holds, x: np.where(holds, x, 0.0), condition, then.magnitude)
-    passed = together(context, lambda holds, x: np.where(holds, 0.0, x), condition, otherwise.magnitude)
+    taken = together(context, kept_where, condition, then.magnitude)
+    passed = together(context, kept_where, combine(np.equal, condition, 0.0), otherwise.magnitude)
     return Quantity(together(context, np.add, taken, passed), unit)
 
 

@@ -34,7 +34,7 @@ class Registry:
         self.instances: list[Instance] = []
         self.known_horizon: Horizon | None = None
         self.scenario_labels: tuple[str, ...] = ()
-        self.sources: dict[tuple[str, str, str], dict[Span, RandomSource]] = {}
+        self.sources: dict[tuple[str, str, str], dict[Span, list[RandomSource]]] = {}
         self.is_reading_horizon = False
         # What a fault has kept from being made: a reference to it is not a fault of its own.
         self.incomplete: set[Component] = set()

@@ -13,6 +13,10 @@ from .distributions import Discrete, RandomSource
 MOST_SCENARIOS = 200_000
 
 
+class NeedsSamples(InputError):
+    """A distribution has to be drawn from, and the study gives no count."""
+
+
 @dataclass(frozen=True)
 class Sampling:
     """What the `scenarios` section asks for. Each `stream` is an independent sample for the same seed."""
@@ -49,7 +53,7 @@ class Scenarios:
             if self.sampling.count is None:
                 problem = f"this {source.family} distribution has to be sampled"
                 problem += ", and count = all lists only discrete ones" if self.sampling.enumerates else ""
-                raise InputError(problem, "write scenarios { count = 200; seed = 1 }", source.span)
+                raise NeedsSamples(problem, "write scenarios { count = 200; seed = 1 }", source.span)
             self.draws[source] = source.sample(len(self), self.sampling.seed, self.sampling.stream)
         return self.draws[source]
 

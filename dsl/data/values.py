@@ -52,14 +52,33 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
+class Linear:
+    """`shift`, plus each source times its weight, step by step."""
+
+    weights: "dict[RandomSource, Magnitude]"
+    shift: "Magnitude" = 0.0
+
+    def changed(self, change: "Callable[[Magnitude], Magnitude]") -> "Linear":
+        return Linear({source: change(weight) for source, weight in self.weights.items()}, change(self.shift))
+
+
+@dataclass(frozen=True, eq=False)
 class Uncertain:
-    """A function of random sources. `affine` is (scale, shift) when it is merely that of its one source."""
+    """A function of random sources. It has a `linear` form if only linear operations have made it."""
 
     sources: tuple[RandomSource, ...]
     compute: Callable[[Outcomes], Floats]
     is_timed: bool
-    affine: tuple[float, float] | None = None
+    linear: Linear | None = None
     operations: int = 0
+
+    @property
+    def affine(self) -> tuple[float, float] | None:
+        """(scale, shift), if it is merely that of its one source."""
+        if self.linear is None or len(self.sources) > 1:
+            return None
+        scale, shift = self.linear.weights[self.sources[0]], self.linear.shift
+        return (scale, shift) if isinstance(scale, float) and isinstance(shift, float) else None
 
 
 Magnitude = float | Profile | Uncertain
@@ -189,7 +208,7 @@ def combine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnit
             tuple(dict.fromkeys(sources)),
             lambda outcomes: operation(realise(left, outcomes), realise(right, outcomes)),
             is_timed(left) or is_timed(right),
-            _affine(operation, left, right),
+            _linear_form(operation, left, right),
             operations,
         )
     profiles = [side for side in (left, right) if isinstance(side, Profile)]
@@ -202,16 +221,25 @@ def combine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnit
     return replace(max(profiles, key=lambda p: ("none", "position", "step").index(p.axis)), values=result.astype(float))
 
 
-def _affine(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnitude) -> tuple[float, float] | None:
-    if operation in (np.add, np.multiply) and isinstance(left, float):
-        left, right = right, left
-    if not (isinstance(left, Uncertain) and left.affine and isinstance(right, float)):
+def kept_where(holds: Any, value: Any) -> Any:
+    """Zero elsewhere. An operation for `combine`, which knows that it is linear in the value."""
+    return np.where(holds, value, 0.0)
+
+
+def _linear_form(operation: Callable[[Any, Any], Any], left: Magnitude, right: Magnitude) -> Linear | None:
+    one, other = (side.linear if isinstance(side, Uncertain) else Linear({}, side) for side in (left, right))
+    if one is None or other is None:
         return None
-    scale, shift = left.affine
     if operation in (np.add, np.subtract):
-        return scale, float(operation(shift, right))
-    if operation in (np.multiply, np.divide):
-        return float(operation(scale, right)), float(operation(shift, right))
+        weights = {
+            source: combine(operation, one.weights.get(source, 0.0), other.weights.get(source, 0.0))
+            for source in one.weights | other.weights
+        }
+        return Linear(weights, combine(operation, one.shift, other.shift))
+    if operation in (np.multiply, np.divide) and not other.weights:
+        return one.changed(lambda part: combine(operation, part, right))
+    if operation in (np.multiply, kept_where) and not one.weights:
+        return other.changed(lambda part: combine(operation, left, part))
     return None
 
 

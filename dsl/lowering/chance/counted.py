@@ -12,7 +12,7 @@ from ..evaluator import Evaluator
 from ..solution import Solution
 from .events import find_counts
 from .promise import NotThisForm, Promises, Reformulation
-from .worlds import Randomness
+from .randomness import Randomness
 
 # The rows leave this much slack, so that solver tolerances cannot cut off a plan; cuts take it away again.
 _SLACK = 1e-7

@@ -9,19 +9,16 @@ from ...arrays import Floats, Ints
 from ...checking import model as m
 from ...compiled.choices import choice_sets
 from ...compiled.counts import CountLimit, Event
-from ...compiled.problem import ByScenario, Domain, Stage
-from ...data.distributions import Discrete, RandomSource
+from ...compiled.problem import Domain, Stage
+from ...data.distributions import RandomSource
 from ...data.values import Quantity, Uncertain
-from ...grain import Grain
-from ...units import HOUR
 from ..affine import Affine
+from ..builder import Builder
 from ..evaluator import Evaluator
 from ..frames import Frame
-from .promise import NotThisForm, Promises
-from .worlds import Randomness, World
-
-_NOT_A_COUNT = "it is neither a normal term nor a count of independent events"
-_JUST_AFTER = 1e-8
+from .promise import NotThisForm, Promises, Unrelated
+from .randomness import Randomness
+from .stretches import on_stretches
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +37,12 @@ def find_counts(study: Evaluator, promises: Promises, randomness: Randomness) ->
     for row in promises.rule.rows:
         frame = study.frame(row.scope)
         if row.sense == "==" or row.difference.grain or row.scope.flags or frame.mask:
-            raise NotThisForm(_NOT_A_COUNT)
+            raise Unrelated
         rows, signs = len(limits) + np.arange(frame.size), np.full(frame.size, 1.0 if row.sense == "<=" else -1.0)
         limits, owners = np.r_[limits, np.zeros(frame.size)], np.r_[owners, promises.points_of(study, frame)]
         counted += _split(study, randomness, row.difference, frame, rows, signs, limits)
     if not any(randomness.of_member(part.member) for part in counted):
-        raise NotThisForm(_NOT_A_COUNT)
+        raise Unrelated
     weights: dict[tuple[m.Member, int], Floats] = {}
     for part in counted:
         for instance, limit, weight in zip(part.instances.tolist(), part.limits, part.weights, strict=True):
@@ -74,16 +71,14 @@ def _split(
     operation = term.operation
     varying = [part for part in term.parts if part.decides or randomness.of_term(part)]
     if not term.decides and not randomness.of_term(term):
-        np.subtract.at(
-            limits, rows, weights * study.require_given(study.certain(term, frame), term, frame).constant[:, 0, 0]
-        )
+        np.subtract.at(limits, rows, weights * _known(study, term, frame))
     elif operation in (m.Apply("add"), m.Apply("negate")):
         for part in term.parts:
             yield from _split(
                 study, randomness, part, frame, rows, weights * (1 if operation == m.Apply("add") else -1), limits
             )
     elif operation == m.Apply("multiply") and len(varying) == 1:
-        factor = np.prod([study.fixed(part, frame) for part in term.parts if part is not varying[0]], axis=0)
+        factor = np.prod([_known(study, part, frame) for part in term.parts if part is not varying[0]], axis=0)
         yield from _split(study, randomness, varying[0], frame, rows, weights * factor, limits)
     elif isinstance(operation, m.Aggregate) and operation.function == "sum" and not operation.over:
         inner, outer = study.expand(frame, operation.clauses)
@@ -91,7 +86,11 @@ def _split(
     elif isinstance(operation, m.Read) and operation.member.scope.component.name and not operation.member.scope.parent:
         yield _Counted(operation.member, study.locate(operation.member.scope, term.parts, frame)[0], rows, weights)
     else:
-        raise NotThisForm(_NOT_A_COUNT)
+        raise Unrelated
+
+
+def _known(study: Evaluator, term: m.Term, frame: Frame) -> Floats:
+    return study.require_given(study.certain(term, frame), term, frame).constant[:, 0, 0]
 
 
 class _Chances:
@@ -99,76 +98,63 @@ class _Chances:
 
     def __init__(self, study: Evaluator, randomness: Randomness, events: list[tuple[m.Member, int]]):
         self.study, self.randomness = study, randomness
-        self.sources: dict[tuple[m.Member, int], RandomSource] = {}
-        self._stretches: dict[RandomSource, tuple[Floats, Floats]] = {}
-        for member, point in events:
-            self._find_source(member, point)
-        self._width = max((len(shares) for _, shares in self._stretches.values()), default=1)
-        self._world, builder = World(study, randomness, self._draw), study.builder
-        is_binary = (
-            (builder.domain == Domain.INTEGER)
-            & (builder.lower == 0)
-            & (builder.upper == 1)
-            & (builder.stage == Stage.PLAN)
-        )
-        upper = ByScenario.stack([block.upper for block in builder.row_blocks]).greatest()
-        self._choice = choice_sets(builder.matrix()[0], upper, is_binary)
-        self._choice[is_binary & (self._choice < 0)] = builder.row_count + np.flatnonzero(
-            is_binary & (self._choice < 0)
-        )
-        self._values: dict[m.Member, Affine] = {}
+        self.sources = {event: source for event in events if (source := self._find_source(*event))}
+        self._values: dict[m.Member, tuple[Affine, dict[RandomSource, Floats]]] = {}
+        for member in dict.fromkeys(member for member, _ in events):
+            own = [source for (of, _), source in self.sources.items() if of is member]
+            if randomness.of_member(member):
+                self._values[member] = on_stretches(study, randomness, member, own)
+            else:
+                self._values[member] = study.member(member).merged(), {}
+        self._choice = _choices_of_plan(study.builder)
 
-    def _find_source(self, member: m.Member, point: int) -> None:
-        parameters, component = self.randomness.of_member(member), member.scope.component
-        reads = (
-            [t for t in member.value.walk() if isinstance(t.operation, m.Read) and self.randomness.of_term(t)]
-            if member.value
-            else []
-        )
-        if (
-            point < 0
-            or len(parameters) > 1
-            or not all(t.parts and t.parts[0].operation in [m.Bound(c.loop) for c in component.lineage] for t in reads)
-        ):
+    def _find_source(self, member: m.Member, point: int) -> RandomSource | None:
+        """None for an event that is certain once the plan is known."""
+        parameters = self.randomness.of_member(member)
+        if point < 0 or len(parameters) > 1 or not self._reads_only_its_own(member):
             raise NotThisForm("an event depends on more than one parameter of its own")
         for parameter in parameters:
-            value = self.study.dataset.of_type(component)[point].values[parameter]
-            life = value.magnitude if isinstance(value, Quantity) else None
-            if isinstance(life, Uncertain) and life.affine and life.affine[0] > 0 and not life.is_timed:
-                source = self.sources[member, point] = life.sources[0]
-                self._stretches[source] = self._stretches_of(source, life.affine, parameter)
-            elif not isinstance(life, float):
+            value = self.study.dataset.of_type(member.scope.component)[point].values[parameter]
+            drawn = value.magnitude if isinstance(value, Quantity) else value
+            if isinstance(drawn, Uncertain) and len(drawn.sources) == 1 and drawn.sources[0].steps == 1:
+                return drawn.sources[0]
+            if not isinstance(drawn, float | bool | None):
                 raise NotThisForm("an event does not follow from one plain distribution")
+        return None
 
-    def _stretches_of(
-        self, source: RandomSource, affine: tuple[float, float], parameter: m.Member
-    ) -> tuple[Floats, Floats]:
-        """Both ends of each stretch, and its probability. A duration is cut at the ends of the periods."""
-        if isinstance(source.law, Discrete):
-            return np.tile(source.law.values, (2, 1)), source.law.probabilities
-        if not parameter.type.unit.fits(HOUR):
-            raise NotThisForm(f"{parameter.name} is continuous, but not a duration")
-        edges, (scale, shift) = self.study.horizon.offsets(Grain.PERIOD), affine
-        ends = np.array([np.r_[-1e12, edges + _JUST_AFTER * edges[-1]], np.r_[edges, 1e12]])
-        return (ends - shift) / scale, np.diff(np.r_[0, source.law.cdf((edges - shift) / scale), 1])
-
-    def _draw(self, source: RandomSource) -> Floats:
-        ends = self._stretches[source][0] if source in self._stretches else np.ones((2, 1))
-        return np.pad(ends, ((0, 0), (0, self._width - ends.shape[1])), mode="edge").reshape(1, -1)
+    def _reads_only_its_own(self, member: m.Member) -> bool:
+        """Other instances can add to a port, so what comes through one is not its own."""
+        if member.node.keyword == "port":
+            return not self.randomness.of_member(member)
+        itself = [m.Bound(component.loop) for component in member.scope.component.lineage]
+        return all(
+            term.parts and term.parts[0].operation in itself and term.operation.member.node.keyword != "port"
+            for term in (member.value.walk() if member.value else ())
+            if isinstance(term.operation, m.Read) and self.randomness.of_term(term)
+        )
 
     def of(self, member: m.Member, point: int) -> tuple[Ints, Floats]:
         """The binaries that the event depends on, and its probability under each and under none."""
-        if member not in self._values:
-            self._values[member] = self._world.member(member).merged()
-        value, source = self._values[member].take(np.array([point])), self.sources.get((member, point))
+        values, stretches = self._values[member]
+        value = values.take(np.array([point]))
+        source = self.sources.get((member, point))
+        shares = stretches[source] if source else np.ones(1)
         columns = np.concatenate([np.empty(0, dtype=np.int64), *(part.columns for part in value.terms)])
-        factors = [np.broadcast_to(part.factors, (len(part), 2 * self._width)) for part in value.terms]
-        happens = (np.concatenate([*factors, np.zeros((1, 2 * self._width))]) + value.constant[0]).reshape(
-            -1, 2, self._width
-        )
-        if not np.isin(happens, (0, 1)).all() or (happens[:, 0] != happens[:, 1]).any():
-            raise NotThisForm(f"{member.name} is not an event that is settled period by period")
+        # Where a value is the same on all stretches, it is held only once.
+        changes = [part.factors[:, : len(shares)] + 0 * shares for part in value.terms]
+        happens = np.vstack([*changes, 0 * shares]) + value.constant[0, :, : len(shares)]
+        if not np.isin(happens, (0, 1)).all():
+            raise NotThisForm(f"{member.name} is not always 0 or 1")
         if len(set(self._choice[columns])) > 1 or (self._choice[columns] < 0).any():
             raise NotThisForm(f"{member.name} depends on more than one choice of the plan")
-        shares = self._stretches[source][1] if source else np.ones(1)
-        return columns, np.clip(happens[:, 0, : len(shares)] @ shares, 0, 1)
+        return columns, np.clip(happens @ shares, 0, 1)
+
+
+def _choices_of_plan(builder: Builder) -> Ints:
+    """For each binary of the plan, a number that it shares with those that exclude it; -1 for other columns."""
+    is_binary = (builder.domain == Domain.INTEGER) & (builder.lower == 0) & (builder.upper == 1)
+    is_binary &= builder.stage == Stage.PLAN
+    choice = choice_sets(builder.matrix()[0], builder.row_limits()[1], is_binary)
+    alone = np.flatnonzero(is_binary & (choice < 0))
+    choice[alone] = builder.row_count + alone
+    return choice

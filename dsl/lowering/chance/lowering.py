@@ -1,17 +1,17 @@
 """Picks the reformulation of a chance constraint from what stands inside it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...checking.model import Chance
-from ...data.scenarios import Scenarios
+from ...data.scenarios import NeedsSamples, Scenarios
 from ...faults import InputError, Span
 from ..evaluator import Evaluator
 from . import counted, normal, sampled
-from .promise import NotThisForm, Promises, Reformulation
-from .worlds import Randomness
+from .promise import NotThisForm, Promises, Reformulation, Unrelated
+from .randomness import Randomness
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,9 @@ def lower_chance(
 
 
 def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> Reformulation:
-    randomness, asked, reasons = Randomness(study.dataset), promises.rule.form, []
+    randomness = Randomness(study.dataset)
+    asked = promises.rule.form
+    misfits: list[NotThisForm] = []
     forms: list[Callable[[], Reformulation]] = [
         lambda: counted.reformulate(study, promises, randomness),
         lambda: normal.reformulate(study, promises, randomness, scenarios),
@@ -63,13 +65,16 @@ def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> 
         try:
             return form()
         except NotThisForm as misfit:
-            reasons.append(str(misfit))
+            misfits.append(misfit)
     if asked == "safe":
-        raise InputError(f"{promises.rule.name} has no safe approximation: {reasons[0]}", "remove using safe")
+        raise InputError(f"{promises.rule.name} has no safe approximation: {misfits[0]}", "remove using safe")
+    near = [misfit for misfit in misfits if not isinstance(misfit, Unrelated)]
     try:
-        return sampled.reformulate(study, promises)
-    except InputError as error:
-        if "sampled" in error.problem and reasons:
-            reason = next((reason for reason in reasons if "neither" not in reason), reasons[0])
-            error.problem += f", since {promises.rule.name} has no exact form: {reason}"
+        found = sampled.reformulate(study, promises)
+    except NeedsSamples as error:
+        if misfits:
+            error.problem += f", since {promises.rule.name} has no exact form: {near[0] if near else misfits[-1]}"
         raise
+    if near and scenarios.are_sampled:
+        return replace(found, form=f"{found.form}, since {near[0]}")
+    return found

@@ -22,6 +22,13 @@ class NotThisForm(Exception):
     """The reformulation does not fit; the message says why."""
 
 
+class Unrelated(NotThisForm):
+    """It does not even come close, so another form's reason is the more telling."""
+
+    def __init__(self, reason: str = "it is neither a normal term nor a count of independent events"):
+        super().__init__(reason)
+
+
 @dataclass(frozen=True, eq=False)
 class Side:
     """`value <= 0` wherever `off` is zero, for cells of one row. Each cell belongs to one of the promises."""
