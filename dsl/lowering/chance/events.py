@@ -102,7 +102,7 @@ class _Chances:
         self._values: dict[m.Member, tuple[Affine, dict[RandomSource, Floats]]] = {}
         for member in dict.fromkeys(member for member, _ in events):
             own = [source for (of, _), source in self.sources.items() if of is member]
-            if randomness.of_member(member):
+            if member.value or randomness.of_member(member):
                 self._values[member] = on_stretches(study, randomness, member, own)
             else:
                 self._values[member] = study.member(member).merged(), {}

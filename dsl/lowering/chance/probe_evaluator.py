@@ -3,16 +3,22 @@
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ...arrays import Floats
 from ...checking import model as m
 from ...data.distributions import RandomSource
+from .. import timeline
 from ..affine import Affine
+from ..application import Application
 from ..builder import Builder
 from ..evaluator import Evaluator
 from ..frames import Frame
 from ..linearization import Linearizer
 from .promise import NotThisForm, Unrelated
 from .randomness import Randomness
+
+WINDOWS = (m.Apply("window"), m.Apply("cumulative"))
 
 
 class _ChosenOutcomes:
@@ -43,8 +49,19 @@ class ProbeEvaluator(Evaluator):
         self.study, self.randomness = study, randomness
         self.frames, self._statements = study.frames, study._statements
 
+    def is_own(self, term: m.Term) -> bool:
+        return bool(self.randomness.of_term(term))
+
     def value(self, term: m.Term, frame: Frame) -> Affine:
-        return super().value(term, frame) if self.randomness.of_term(term) else self.study.value(term, frame)
+        return super().value(term, frame) if self.is_own(term) else self.study.value(term, frame)
+
+    def _value(self, term: m.Term, frame: Frame) -> Affine:
+        """A window is spelt out, since a running sum would take columns."""
+        if term.operation not in WINDOWS:
+            return super()._value(term, frame)
+        call = Application(self, term, frame)
+        spans = [call.duration(term.grain, position) for position in range(1, len(term.parts))]
+        return timeline.window(call.timed_part(), *(spans or [np.full((frame.size, 1, 1), np.inf)]))
 
     def frame(self, scope: m.Scope) -> Frame:
         return self.study.frame(scope)

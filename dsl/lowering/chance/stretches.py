@@ -14,7 +14,7 @@ from ...data.distributions import Discrete, RandomSource
 from ..affine import Affine
 from ..evaluator import Evaluator
 from ..frames import Frame
-from .probe_evaluator import ProbeEvaluator
+from .probe_evaluator import WINDOWS, ProbeEvaluator
 from .promise import NotThisForm
 from .randomness import COMPARISONS, Randomness
 from .symbolic import SymbolicEvaluator, split_draws
@@ -70,6 +70,10 @@ class _BreakpointFinder(ProbeEvaluator):
         """Sources of instances that are not counted may take any value."""
         points = self.points.get(source, np.ones(1))
         return np.pad(points, (0, self.width - len(points)), mode="edge")[None, :]
+
+    def is_own(self, term: m.Term) -> bool:
+        """An event must be in terms of the plan's own binaries, not of a running sum of them."""
+        return super().is_own(term) or (term.decides and any(part.operation in WINDOWS for part in term.walk()))
 
     def _value(self, term: m.Term, frame: Frame) -> Affine:
         if self.cuts and term.operation in COMPARISONS and not all(map(self.randomness.is_stepwise, term.parts)):

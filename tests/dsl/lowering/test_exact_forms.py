@@ -104,3 +104,19 @@ def test_an_event_whose_breakpoints_cannot_be_read_is_sampled():
 def test_a_normal_life_with_no_spread_ends_at_its_mean():
     assert solve(exposed("life <= 12 h", 40, "normal(12 h, 0 h)")).objective == pytest.approx(100)
     assert solve(exposed("life < 12 h", 90, "normal(12 h, 0 h)")).objective == 0
+
+
+def test_an_event_may_depend_on_a_long_running_total_of_the_plan():
+    text = f"""{horizon(40)}
+        component Unit {{
+          param life: h = uniform(0 h, 40 h)
+          plan start[period]: binary
+          constraint once: sum(start over period) == 1
+          let ends_now = life > period.elapsed and life <= period.elapsed + period
+          output hit = sum(ends_now * (1 - cumulative(start)) over period)
+          cost haste: start * (40 h - period.elapsed) * 1 USD/h
+        }}
+        Unit u {{}}
+        chance safe at 74 % {{ u.hit <= 0 }}"""
+    result = solve(text)
+    assert (result.objective, result.chance[0]["achieved"]) == pytest.approx((30, 0.75))
