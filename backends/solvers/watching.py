@@ -71,6 +71,9 @@ class Watch:
             self.is_abandoned = not ended.is_set()
             if not self.is_abandoned:
                 worker.join()
+        self.raise_error()
+
+    def raise_error(self) -> None:
         if self._error:
             raise self._error
 

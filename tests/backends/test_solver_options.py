@@ -18,7 +18,7 @@ from msched.dsl.compiled.problem import Rows
 from msched.dsl.faults import InputError
 
 PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
-ALL = ["highs", "gurobi"]
+ALL = list(PACKAGES)
 
 
 def solver_named(name, options=None):
@@ -75,6 +75,7 @@ def test_the_users_option_wins_also_after_pickling(name, option):
         ("highs", {"time_limit": 0.2}, "time_limit"),
         ("gurobi", {"NodeLimit": 1}, "NodeLimit"),
         ("gurobi", {"SolutionLimit": 1}, "SolutionLimit"),
+        ("scip", {"limits/nodes": 1}, "limit on nodes"),
     ],
 )
 def test_a_solvers_own_limit_keeps_the_plan(name, options, said):
