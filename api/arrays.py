@@ -6,15 +6,16 @@ import xarray
 from ..dsl.arrays import Ints
 from ..dsl.checking.model import Component, Kind, Member, Model
 from ..dsl.faults import suggest
+from ..dsl.lowering.evaluator import Evaluator
 from ..dsl.lowering.solution import Solution
 from ..dsl.lowering.variables import given_history
 from ..dsl.units import as_spelt, spell
-from .labels import grid_of, time_coords
+from .labels import Grid, grid_of, time_coords
 
 _REPORTED = ("var", "plan", "output")
 
 
-def catalogue(solution: Solution) -> dict[str, tuple[Component, Member]]:
+def catalogue(solution: Evaluator) -> dict[str, tuple[Component, Member]]:
     """Every number that can be asked for, by name. What a type inherits is listed under it too."""
     model: Model = solution.dataset.model
     found: dict[str, tuple[Component, Member]] = {}
@@ -30,7 +31,7 @@ def _is_internal(member: Member) -> bool:
     return member.is_private or (member.name.startswith("_") and member.node.span.source.is_library)
 
 
-def reported_names(solution: Solution) -> list[str]:
+def reported_names(solution: Evaluator) -> list[str]:
     """The variables and outputs that exist in this study."""
     own_types = {solution.dataset.model.study, *(instance.component for instance in solution.dataset.instances)}
     return [
@@ -40,11 +41,19 @@ def reported_names(solution: Solution) -> list[str]:
     ]
 
 
-def _points(solution: Solution, component: Component, member: Member) -> Ints:
+def _points(solution: Evaluator, component: Component, member: Member) -> Ints:
     frame = solution.frame(member.scope)
     if not component.name:
         return np.arange(frame.size)
     return np.flatnonzero(np.isin(frame.axes[0].index, solution.dataset.numbers_of(component)))
+
+
+def located(solution: Evaluator, name: str, component: Component, member: Member) -> tuple[Ints, Grid]:
+    """The member's points that belong to this type, and their labels."""
+    points = _points(solution, component, member)
+    axes = solution.frame(member.scope).take(points).axes
+    axes = (solution.axis_of(component, axes[0].index), *axes[1:]) if component.name else axes
+    return points, grid_of(axes, len(points), name)
 
 
 def array_of(solution: Solution, name: str) -> xarray.DataArray:
@@ -53,13 +62,11 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
     if name not in known:
         raise KeyError(f"the result has no {name}; {suggest(str(name), known)}")
     component, member = known[name]
-    points = _points(solution, component, member)
+    points, grid = located(solution, name, component, member)
     with np.errstate(all="ignore"):
         value = solution.member(member).take(points).lift(member.grain)
     value = given_history(value, member.value.lag) if member.value else value
-    axes = solution.frame(member.scope).take(points).axes
-    axes = (solution.axis_of(component, axes[0].index), *axes[1:]) if component.name else axes
-    grid, numbers = grid_of(axes, len(points), name), value.full_constant()
+    numbers = value.full_constant()
     structure, scenarios = solution.layout.structure, solution.lowered.scenarios
     by_scenario = numbers.shape[2] > 1 or (member.node.keyword == "var" and structure.copies.max() > 1)
     filled = np.full((grid.size, numbers.shape[1], len(scenarios) if by_scenario else 1), np.nan)

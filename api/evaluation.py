@@ -1,6 +1,6 @@
 """Prices a given schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from time import monotonic
@@ -25,6 +25,7 @@ from .program import Program
 from .reasons.breaches import explain_bookings
 from .result import Result
 from .solving import solve_lowered
+from .stopping import is_over
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,11 @@ class Solves:
         """For small side questions."""
         settings = self.how.settings
         return Prover(Highs(), Request(settings.deadline, 1e-6, None, settings.stop.is_set))
+
+    def first(self, fraction: float, solve: Callable[["Solves"], Result]) -> Result:
+        """For the solve that all others rest on. If its share of the time gives no plan, it gets the rest."""
+        result = solve(self.share(fraction))
+        return solve(self) if result.status == "stopped" and not is_over(self.how.settings) else result
 
     def explained(self, lowered: Lowered, warnings: list[Fault]) -> Result:
         return solve_lowered(lowered, _layout(lowered), self.how, warnings, self.began)
@@ -81,7 +87,8 @@ def evaluate_plan(
             "the study has only one scenario, so planning for others has no value", "leave that option out"
         )
     tasks_left = 1 + (fresh is not None) + 2 * value_of_planning
-    result = solves.share(1 / tasks_left).booked(held, bookings, True, [*program._warnings, *log.warnings])
+    warnings = [*program._warnings, *log.warnings]
+    result = solves.first(1 / tasks_left, lambda share: share.booked(held, bookings, True, warnings))
     if result._solution:
         result._warnings += unheeded_ends(bookings, result._entries, lowered.dataset.horizon)
     if fresh:

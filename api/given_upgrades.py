@@ -25,7 +25,7 @@ class _Offer:
     action: str
 
 
-def _offers(lowered: Lowered) -> tuple[list[_Offer], Affine]:
+def offers_of(lowered: Lowered) -> tuple[list[_Offer], Affine]:
     """Every upgrade that the study offers, and whether each is taken."""
     evaluator, offers, taken = lowered.evaluator, [], []
     for rule, frame in statements(evaluator, "upgrade"):
@@ -37,7 +37,7 @@ def _offers(lowered: Lowered) -> tuple[list[_Offer], Affine]:
     return offers, stack(taken).merged()
 
 
-def _find(offers: list[_Offer], action: str, kind: str, name: str, place: DataPlace) -> int:
+def find_offer(offers: list[_Offer], action: str, kind: str, name: str, place: DataPlace) -> int:
     named = [k for k, offer in enumerate(offers) if offer.instance.name == name]
     named = [k for k in named if kind in ("", offers[k].instance.component.name)]
     if not named:
@@ -67,15 +67,23 @@ def given_plan(lowered: Lowered, plan: object, log: FaultLog) -> tuple[Lowered, 
     return _with_upgrades(lowered, table, is_escaped, log), read_plan(plan, works, horizon, log) if has_dates else []
 
 
-def _with_upgrades(lowered: Lowered, table: Table, is_escaped: bool, log: FaultLog) -> Lowered:
-    """With the table's upgrades taken and no others. The rows are in the source map, for explanations to name."""
-    (offers, taken), problem = _offers(lowered), lowered.problem
-    columns, wanted = (table.column("action"), table.find("type"), table.column("asset")), np.zeros(len(offers))
+def listed_upgrades(table: Table, is_escaped: bool) -> list[tuple[str, str, str, DataPlace]]:
+    """The action, the type, the asset and the place of each row."""
+    columns, upgrades = (table.column("action"), table.find("type"), table.column("asset")), []
     for row in range(len(table)):
         cells = ["" if not column or column.is_empty(row) else column.text(row) for column in columns]
         action, kind, name = (cell.removeprefix("'") if is_escaped else cell for cell in cells)
+        upgrades.append((action, kind, name, table.place(row)))
+    return upgrades
+
+
+def _with_upgrades(lowered: Lowered, table: Table, is_escaped: bool, log: FaultLog) -> Lowered:
+    """With the table's upgrades taken and no others. The rows are in the source map, for explanations to name."""
+    (offers, taken), problem = offers_of(lowered), lowered.problem
+    wanted = np.zeros(len(offers))
+    for upgrade in listed_upgrades(table, is_escaped):
         with log.at(None):
-            wanted[_find(offers, action, kind, name, table.place(row))] = 1
+            wanted[find_offer(offers, *upgrade)] = 1
     log.raise_errors()
     assert problem.source_map is not None
     groups, matrix = list(problem.source_map.rows), csr_array((len(offers), problem.column_count))

@@ -19,24 +19,21 @@ from .writing import FORMAT_VERSION
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
+    name: str
     asset: str
     start: datetime | None
     end: datetime | None
     place: DataPlace
+    place_of_name: DataPlace
 
 
 def read_plan(plan: object, works: Sequence[Work], horizon: Horizon, log: FaultLog) -> list[Booking]:
     """One booking for each work. A work with no row, or with no start, is left out."""
-    access, location = _locate(plan)
-    numbered = None if _is_workbook(access, location) else read_starts(access, location)
-    lines: dict[int, list[_Line]] = {work.instance.number: [] for work in works}
-    for name, period, place in numbered or ():
+    lines: dict[int, list[Line]] = {work.instance.number: [] for work in works}
+    for line in read_lines(plan, horizon, log):
         with log.at(None):
-            work = find_work(works, name, place=place)
-            lines[work.instance.number].append(_Line("", _start_of(period, horizon, place), None, place))
-    for work, line in () if numbered else _table_lines(*_open(access, location, log), works, horizon, log):
-        lines[work.instance.number].append(line)
+            lines[find_work(works, line.name, line.asset, line.place_of_name).instance.number].append(line)
     bookings = []
     for work in works:
         with log.at(None):
@@ -45,17 +42,25 @@ def read_plan(plan: object, works: Sequence[Work], horizon: Horizon, log: FaultL
     return bookings
 
 
-def _table_lines(
-    table: Table, is_escaped: bool, works: Sequence[Work], horizon: Horizon, log: FaultLog
-) -> list[tuple[Work, _Line]]:
+def read_lines(plan: object, horizon: Horizon, log: FaultLog) -> list[Line]:
+    """As they stand, whether or not the study has such works."""
+    access, location = _locate(plan)
+    numbered = None if _is_workbook(access, location) else read_starts(access, location)
+    lines = []
+    for name, period, place in numbered or ():
+        with log.at(None):
+            lines.append(Line(name, "", _start_of(period, horizon, place), None, place, place))
+    return lines if numbered else _table_lines(*_open(access, location, log), horizon, log)
+
+
+def _table_lines(table: Table, is_escaped: bool, horizon: Horizon, log: FaultLog) -> list[Line]:
     tasks, starts, assets, ends = table.column("task"), table.column("start"), table.find("asset"), table.find("end")
     lines = []
     for row in range(len(table)):
         with log.at(None):
-            asset = _name(assets, row, is_escaped)
-            work = find_work(works, _name(tasks, row, is_escaped), asset, tasks.place(row))
+            name, asset = (_name(column, row, is_escaped) for column in (tasks, assets))
             start, end = (_date(column, row, horizon) for column in (starts, ends))
-            lines.append((work, _Line(asset, start, end, table.place(row))))
+            lines.append(Line(name, asset, start, end, table.place(row), tasks.place(row)))
     return lines
 
 
@@ -152,7 +157,7 @@ def _date(column: Column | None, row: int, horizon: Horizon) -> datetime | None:
         raise InputError(error.problem, repair, data=column.place(row)) from None
 
 
-def _booking(work: Work, lines: list[_Line], horizon: Horizon) -> Booking:
+def _booking(work: Work, lines: list[Line], horizon: Horizon) -> Booking:
     """A work on several assets has a row for each, and their starts must agree."""
     by_asset: dict[str, dict[np.datetime64, datetime]] = {}
     for line in lines:

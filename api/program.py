@@ -1,23 +1,30 @@
 """A compiled study."""
 
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
+
+from ..backends.interrupts import hearing_interrupts
+from ..dsl.arrays import Floats
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.structure import find_structure
-from ..dsl.faults import Fault, InputError
+from ..dsl.faults import Fault, FaultLog, InputError
 from ..dsl.lowering.lowered import Lowered
 from .entry import as_study_errors
 from .options import StudyOptions, resolve, split_replications
 from .result import Result
 from .solving import solve_lowered
+from .stopping import warn_if_interrupted
 
 if TYPE_CHECKING:
     import linopy
 
+    from .linopy_edits import EditedModel
     from .linopy_model import LinopyModel
 
 
@@ -79,13 +86,32 @@ class Program:
             plain, replications, validate = split_replications(options)
             how = resolve(plain, self._lowered, began)
             edited = self._linopy.read_edits() if self._linopy else None
-            if replications or validate:
-                from .evaluation import Solves
-                from .replication import solve_replicated
+            if edited and (replications or validate):
+                raise InputError("replications cannot honour changes made to program.model", "state them in the study")
+            log = FaultLog()
+            how = replace(how, settings=replace(how.settings, start=self._start(options.get("start"), edited, log)))
+            warnings = [*self._warnings, *log.warnings]
+            with hearing_interrupts(how.settings.stop):
+                if replications or validate:
+                    from .evaluation import Solves
+                    from .replication import solve_replicated
 
-                if edited:
-                    raise InputError(
-                        "replications cannot honour changes made to program.model", "state them in the study"
-                    )
-                return solve_replicated(self._lowered, Solves(how, began), replications or 1, validate, self._warnings)
-            return solve_lowered(self._lowered, edited or self._layout, how, self._warnings, began)
+                    result = solve_replicated(self._lowered, Solves(how, began), replications or 1, validate, warnings)
+                else:
+                    result = solve_lowered(self._lowered, edited or self._layout, how, warnings, began)
+                warn_if_interrupted(result._warnings)
+                return result
+
+    def _start(self, start: object, edited: "EditedModel | None", log: FaultLog) -> Floats | None:
+        """For the columns of the problem that is solved."""
+        if start is None:
+            return None
+        from .starts.columns import start_columns
+        from .starts.earlier import read_start
+
+        values = start_columns(read_start(start, self._lowered, log), self._lowered, log)
+        if values is None or edited is None:
+            return values
+        originals = self._layout.columns.unfold(len(self._layout.structure.copy))[0]
+        added = edited.solved.problem.column_count - len(originals)
+        return np.concatenate([values[originals], np.full(added, np.nan)])

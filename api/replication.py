@@ -1,5 +1,7 @@
 """Sample average approximation: confidence intervals for the optimum under the distributions themselves."""
 
+from dataclasses import replace
+from itertools import takewhile
 from time import monotonic
 from typing import Any
 
@@ -12,6 +14,7 @@ from .evaluation import Solves
 from .fixing import with_plan_of
 from .fresh_samples import estimate, fresh_lowering, interval_caveats
 from .result import Result
+from .stopping import if_possible, in_time, is_over
 
 _VALIDATION_PER_SAMPLE = 10
 _CHOOSING_STREAM, _JUDGING_STREAM = 2**30, 2**30 + 1
@@ -30,44 +33,64 @@ def solve_replicated(
             lowered.objective.span,
         )
     samples = samples or _VALIDATION_PER_SAMPLE * len(lowered.scenarios)
-    result = solves.share(1 / (count + 2)).explained(lowered, warnings)
+    result = solves.first(1 / (count + 2), lambda share: share.explained(lowered, warnings))
     if result.objective is None:
         return result
-    others = [solves.share(1 / (count + 2 - k)).plain(_resampled(lowered, k)) for k in range(1, count)]
-    bounds = [replica.bound for replica in [result, *others]]
-    lower_end = _mean_with_interval([b for b in bounds if b is not None]) if count > 1 and None not in bounds else None
-    rivals = list({str(r._rows): r for r in [*others, result] if r.objective is not None}.values())
+    # The start is for the columns of the study's own sample.
+    solves = replace(solves, how=replace(solves.how, settings=replace(solves.how.settings, start=None)))
+    failures: list[Fault] = []
+    streams = takewhile(lambda _: not is_over(solves.how.settings), range(1, count))
+    others = [_replica(lowered, k, solves.share(1 / (count + 2 - k)), failures) for k in streams]
+    bounds = [replica.bound for replica in [result, *others] if replica and replica.bound is not None]
+    lower_end = _mean_with_interval(bounds) if len(bounds) == count > 1 else None
+    rivals = list({str(r._rows): r for r in [*others, result] if r and r.objective is not None}.values())
     if len(rivals) > 1:
         # The best plan is picked on one sample and judged on another, or its cost would look too low.
-        fresh = fresh_lowering(lowered, samples, _CHOOSING_STREAM)
-        prices = [_price(rival, fresh, solves.share(0.5 / (len(rivals) - k))) for k, rival in enumerate(rivals)]
-        rivals = [rivals[int(np.argmin([price["mean"] if price else np.inf for price in prices]))]]
-    fresh, is_best = fresh_lowering(lowered, samples, _JUDGING_STREAM), rivals[0] is result
-    own = _price(result, fresh, solves.share(1 if is_best else 0.5))
-    best = own if is_best else _price(rivals[0], fresh, solves)
+        fresh = _fresh(lowered, samples, _CHOOSING_STREAM, solves, failures)
+        prices = [_price(r, fresh, solves.share(0.5 / (len(rivals) - k)), failures) for k, r in enumerate(rivals)]
+        means = [price["mean"] if price else np.inf for price in prices]
+        rivals = [rivals[int(np.argmin(means))] if any(prices) else result]
+    fresh, is_best = _fresh(lowered, samples, _JUDGING_STREAM, solves, failures), rivals[0] is result
+    own = _price(result, fresh, solves.share(1 if is_best else 0.5), failures)
+    best = own if is_best else _price(rivals[0], fresh, solves, failures)
     ends = [lower_end and lower_end["interval"][0], (upper_end := best or own) and upper_end["interval"][1]]
     report = {
         "count": count,
-        "validation_samples": len(fresh.scenarios),
+        "validation_samples": len(fresh.scenarios) if fresh else 0,
         "interval": ends,
         "bound": lower_end,
         "plan": own,
     }
     report["better_plan"] = best | {"schedule": rivals[0].summary()["schedule"]} if best and not is_best else None
     result._extras["replications"] = report
+    result._warnings += dict.fromkeys(failures)
     result._warnings += _caveats(lowered, has_bound=count == 1 or bool(lower_end), has_price=bool(own))
     result.seconds = monotonic() - solves.began
     return result
 
 
-def _resampled(lowered: Lowered, stream: int) -> Lowered:
-    return lower_study(lowered.dataset, FaultLog(), lowered.dataset.scenarios(stream=stream))
+def _replica(lowered: Lowered, stream: int, solves: Solves, failures: list[Fault]) -> Result | None:
+    def solve() -> Result | None:
+        dataset = lowered.dataset
+        other = in_time(solves.how.settings, lambda: lower_study(dataset, FaultLog(), dataset.scenarios(stream=stream)))
+        return solves.plain(other) if other else None
+
+    return if_possible(solve, "a replication", failures)
 
 
-def _price(planned: Result, fresh: Lowered, solves: Solves) -> dict[str, Any] | None:
+def _fresh(lowered: Lowered, samples: int, stream: int, solves: Solves, failures: list[Fault]) -> Lowered | None:
+    def draw() -> Lowered | None:
+        return in_time(solves.how.settings, lambda: fresh_lowering(lowered, samples, stream))
+
+    return if_possible(draw, "drawing fresh scenarios", failures)
+
+
+def _price(planned: Result, fresh: Lowered | None, solves: Solves, failures: list[Fault]) -> dict[str, Any] | None:
     """None if the plan cannot be operated in some fresh scenario, or time ran out."""
-    fixed = with_plan_of(planned._plan(), fresh)
-    if fixed is None or (priced := solves.plain(fixed)).objective is None:
+    if fresh is None or is_over(solves.how.settings) or not (fixed := with_plan_of(planned._plan(), fresh)):
+        return None
+    priced = if_possible(lambda: solves.plain(fixed), "pricing on fresh scenarios", failures)
+    if priced is None or priced.objective is None:
         return None
     costs = np.broadcast_to(priced._plan().total_cost().constant.ravel(), len(fresh.scenarios))
     return estimate(costs, fresh.scenarios)

@@ -16,6 +16,7 @@ from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
 from ..dsl.units import spell
 from .by_scenario import differing_dates, scenario_rows, schedule_by_scenario
+from .deferred_duals import DeferredDuals
 from .entry import as_study_errors
 from .risk import chance_results, cost_spread
 from .schedule import Entry, entries_of
@@ -45,13 +46,15 @@ class Result:
     ):
         self._lowered, self._run, self._solution = lowered, run, solution
         self._conflict = conflict
-        self._warnings = [*warnings, *differing_dates(solution)] if solution else warnings
+        self._warnings = warnings  # the same list, since prices that are found later may add to it
+        self._warnings += differing_dates(solution) if solution else []
         search, sign = run.search, objective_scale(lowered.objective)
         self.status: str = run.verdict
         self.objective = sign * search.objective + 0.0 if solution else None
         self.bound = sign * search.bound + 0.0 if math.isfinite(search.bound) else None
         self.gap = search.gap if solution and math.isfinite(search.gap) else None
         self.solver, self.method, self.seconds = search.solver.name, run.method, seconds
+        self.handovers = [{"method": method, "reason": reason} for method, reason in search.handovers]
         self._extras: dict[str, Any] = {}
         self._has_given_dates = False
 
@@ -117,7 +120,9 @@ class Result:
     @property
     def costs(self) -> dict[str, float]:
         """The expected value of each named cost."""
-        probabilities, costs = self._lowered.scenarios.probabilities, self._solution.costs if self._solution else {}
+        if not self._solution:
+            return {}
+        probabilities, costs = self._lowered.scenarios.probabilities, self._solution.costs
         return {name: cost.mean(probabilities).constant.item() + 0.0 for name, cost in costs.items()}
 
     @property
@@ -125,7 +130,7 @@ class Result:
         """The probability and the total cost of each scenario."""
         import pandas
 
-        scenarios = self._lowered.scenarios
+        scenarios = self._plan().lowered.scenarios
         costs = np.broadcast_to(self._plan().total_cost().constant.ravel(), len(scenarios))
         return pandas.DataFrame(
             {"probability": scenarios.probabilities, "cost": costs}, pandas.Index(scenarios.labels, name="scenario")
@@ -178,7 +183,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The object that `msched solve --json` prints."""
-        keys = ("status", "objective", "bound", "gap", "solver", "method", "seconds")
+        keys = ("status", "objective", "bound", "gap", "solver", "method", "handovers", "seconds")
         summary: dict[str, Any] = {key: getattr(self, key) for key in keys}
         if self._solution:
             schedule = [row | {key: row[key].isoformat() for key in ("start", "end")} for row in self._rows]
@@ -191,6 +196,11 @@ class Result:
         elif self.status != "stopped":
             summary["conflict"] = self.conflict
         return summary | self._extras | {"warnings": self.warnings}
+
+    def _price_by(self, deadline: float) -> None:
+        """Prices that are not found by then are left out, with a warning."""
+        if self._solution and isinstance(self._solution.find_duals, DeferredDuals):
+            self._solution.find_duals.deadline = deadline
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Writes the result files. If that fails, those already there are left as they were."""

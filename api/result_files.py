@@ -23,13 +23,14 @@ _LEAST_VALUES_TO_COMPRESS = 10_000
 
 def write_result(result: "Result", folder: Path) -> None:
     solution = result._plan()
+    # The arrays come first, so that the others can warn of prices that had to be left out.
     writers = {
+        "results.nc": _write_arrays,
         "schedule.csv": _write_schedule,
         "schedule.xlsx": write_workbook,
         "schedule.ics": write_calendar,
-        "summary.json": _write_summary,
-        "results.nc": _write_arrays,
         "report.html": write_report,
+        "summary.json": _write_summary,
     }
     more = design_writers(solution, as_cell_text) | challenge_writers(result)
     write_files(folder, {name: partial(write, result) for name, write in writers.items()} | more)

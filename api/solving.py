@@ -1,8 +1,10 @@
 """Runs a backend on a lowered study and puts its answer into the study's terms."""
 
+import logging
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from time import monotonic
 from typing import Protocol
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from ..backends.pricing import find_duals
 from ..backends.run import Run, run
+from ..backends.search import Search
 from ..backends.settings import Progress as Progress
 from ..backends.solvers.protocol import Solver, SolverError
 from ..dsl.arrays import Floats
@@ -20,12 +23,17 @@ from ..dsl.lowering.checks import run_check
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.objective import objective_scale
 from ..dsl.lowering.solution import Solution
+from .deferred_duals import DeferredDuals
 from .explanation import explain
 from .options import Resolved
 from .preferences import preferred_point
 from .prices import as_written, fixed_problem, restated
 from .result import Result
 from .settling import settle_costs, settle_objective
+
+LOG = logging.getLogger("msched")
+# Otherwise a host that has not set up logging would find our warnings on its terminal.
+LOG.addHandler(logging.NullHandler())
 
 
 class Restated(Protocol):
@@ -63,6 +71,19 @@ def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Flo
     return None if priced is None else stated.duals(find_duals(priced, solver))
 
 
+def _duals_and_release(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Floats | None:
+    with closing(solver):
+        return _duals(lowered, stated, x, solver)
+
+
+def _preferred(lowered: Lowered, search: Search, x: Floats, log: FaultLog) -> Floats:
+    try:
+        return preferred_point(lowered, search, log)
+    except (SolverError, MemoryError) as error:
+        log.warn(f"the operation shown is valid, but may not be the preferred one: {str(error) or 'memory ran out'}")
+        return x
+
+
 def _followers_obstacle(lowered: Lowered, done: Run) -> list[Fault]:
     if not lowered.followers:
         return []
@@ -80,6 +101,8 @@ def solve_lowered(
     explain: Callable[[Lowered, Run], list[Fault]] = explain,
 ) -> Result:
     stated = _AsItIs(target, target) if isinstance(target, Layout) else target
+    size = len(stated.solved.columns), len(stated.solved.rows)
+    LOG.info("solving %d columns and %d rows, with solver %s and method %s", *size, how.solver, how.method)
     try:
         done = run(stated.solved, how.solver, how.method, how.settings)
         conflict = []
@@ -88,9 +111,10 @@ def solve_lowered(
     except SolverError as error:
         raise InputError(str(error)) from None
     search, solution, log = done.search, None, FaultLog()
+    warnings = [*warnings, *map(Fault, dict.fromkeys([*search.warnings, *search.solver.warnings]))]
     if (x := search.x) is not None and done.verdict != "unbounded":
-        x = preferred_point(lowered, search, log) if isinstance(target, Layout) and not lowered.followers else x
-        duals = cache(partial(_duals, lowered, stated, x, search.solver))
+        x = _preferred(lowered, search, x, log) if isinstance(target, Layout) and not lowered.followers else x
+        duals = DeferredDuals(partial(_duals_and_release, lowered, stated, x, search.solver), warnings)
         solution = Solution(lowered, stated.original, stated.point(x), duals)
         if not lowered.followers:
             settle_costs(solution)
@@ -99,7 +123,8 @@ def solve_lowered(
             if check.condition.decides:
                 with log.at(check.span), np.errstate(all="ignore"):
                     run_check(solution, check, log)
-    result = Result(lowered, done, solution, conflict, [*warnings, *log.errors, *log.warnings], monotonic() - began)
+    warnings += [*log.errors, *log.warnings]
+    result = Result(lowered, done, solution, conflict, warnings, monotonic() - began)
     if solution and any(not curve.is_convex for curve in lowered.problem.curves):
         result._extras["residual"] = search.residual
     if search.approximation is not None:
@@ -109,4 +134,7 @@ def solve_lowered(
 
         result._extras |= followers_in_result(lowered, done, solution)
         result._warnings += followers_warnings(lowered, done)
+    search.solver.close()
+    figures = result.status, result.objective, result.bound, result.solver, result.method
+    LOG.info("%s: objective %s, bound %s (%s, %s)", *figures)
     return result

@@ -9,6 +9,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, TypeVar
 
+from ..dsl.abandoning import Abandoned
 from ..dsl.access import FileAccess
 from ..dsl.compiler import lower_study, read_study
 from ..dsl.faults import Fault, FaultLog, InputError, Source, StudyError, suggest
@@ -16,10 +17,12 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.syntax import nodes as n
 from ..dsl.syntax.parser import parse
 from ..stdlib import LIBRARIES
+from .entry import Compiling, out_of_time
 from .evaluation import Solves
-from .options import SolveOptions, resolve
+from .options import SolveOptions, resolve, time_limit_of
 from .result_files import as_cell_text
 from .slips import warn_of_slips
+from .stopping import keeping_the_plan, warn_if_interrupted, was_interrupted
 from .writing import FORMAT_VERSION, write_files
 
 S = TypeVar("S", bound=n.Statement)
@@ -76,18 +79,30 @@ class Sweep:
 
 def sweep(study: Path, parameter: str, values: Sequence[str], options: SolveOptions, began: float) -> Sweep:
     """All values are checked before any is solved. The time that is left is shared among those still to come."""
+    within = Compiling(began).within
     for value in values:
-        _lowered(study, parameter, value)
-    points, unit, warned = [], "", dict[object, Fault]()
-    for position, value in enumerate(values):
-        started, (lowered, warnings) = monotonic(), _lowered(study, parameter, value)
-        solves = Solves(resolve(options, lowered, began), started)
-        result = solves.share(1 / (len(values) - position)).explained(lowered, warnings)
-        points.append({"value": value} | result.summary())
-        warned |= {repr(warning.as_json()): warning for warning in result._warnings}
-        unit = result._unit
-        if result._run.search.is_stopped and monotonic() < result._run.search.settings.deadline:
-            break  # Ctrl-C
+        within(time_limit_of(options), partial(_lowered, study, parameter, value))
+    points, unit, warned = list[dict[str, Any]](), "", dict[object, Fault]()
+    with keeping_the_plan():
+        for position, value in enumerate(values):
+            started = monotonic()
+            try:
+                lowered, warnings = within(time_limit_of(options), partial(_lowered, study, parameter, value))
+                solves = Solves(resolve(options, lowered, began), started)
+                result = solves.share(1 / (len(values) - position)).explained(lowered, warnings)
+                unit = result._unit
+            except Abandoned:
+                result = out_of_time(options, started)
+            except (InputError, MemoryError) as error:
+                if not points:
+                    raise
+                warned[value] = Fault(f"the sweep ended at {value}: {str(error) or 'memory ran out'}")
+                break
+            warn_if_interrupted(result._warnings)
+            points.append({"value": value} | result.summary())
+            warned |= {repr(warning.as_json()): warning for warning in result._warnings}
+            if was_interrupted():
+                break
     return Sweep(parameter, unit, points, list(warned.values()))
 
 

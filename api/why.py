@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from ..dsl.faults import InputError
@@ -15,6 +16,7 @@ from .plan_files import find_work
 from .program import Program
 from .result import Result
 from .schedule import works_of
+from .stopping import if_possible, is_over
 
 _NO_DIFFERENCE = 1e-7
 
@@ -58,16 +60,17 @@ def compare_start(program: Program, task: str, start: str, options: SolveOptions
     except (ValueError, OverflowError):
         raise InputError(f"{start} is not a date", "write it as 2027-03-01 or 2027-03-01T06:00") from None
     booking = Booking(work.instance, (moment,), is_whole=False)
-    asked = solves.share(0.45).booked(lowered, [booking], False, program._warnings)
+    asked = solves.first(0.45, lambda share: share.booked(lowered, [booking], False, program._warnings))
     if asked._solution is None:
         return Comparison(booking, asked, asked)
-    best = solves.share(0.8).plain(lowered)
-    if best._solution is None:
+    best = if_possible(lambda: solves.share(0.8).plain(lowered), "the search for the optimum", asked._warnings)
+    if best is None or best._solution is None:
         return Comparison(booking, asked, asked, best)
     # Within the gap, the plan with the date may be the better of the two.
     if best._run.search.objective > asked._run.search.objective + _tolerance(asked) and best.status == "optimal":
         return Comparison(booking, asked, asked, asked)
-    return Comparison(booking, asked, _with_fewer_moves(lowered, booking, best, asked, solves), best)
+    tidy = partial(_with_fewer_moves, lowered, booking, best, asked, solves)
+    return Comparison(booking, asked, if_possible(tidy, "the search for fewer moves", asked._warnings) or asked, best)
 
 
 def _with_fewer_moves(lowered: Lowered, booking: Booking, best: Result, asked: Result, solves: Solves) -> Result:
@@ -81,6 +84,8 @@ def _with_fewer_moves(lowered: Lowered, booking: Booking, best: Result, asked: R
         if trial._run.search.objective <= asked._run.search.objective + _tolerance(asked):
             return trial
     for work, _ in _moves(best, asked):
+        if is_over(solves.how.settings):
+            break
         moved = {before.instance for before, _ in _moves(best, shown)} | {booking.instance}
         if work.instance is not booking.instance and work.instance in moved:
             held = [booking, work, *(other for other in usual if other.instance not in moved)]

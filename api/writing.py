@@ -1,7 +1,9 @@
 """Writes files so that a failure never damages those already there."""
 
-import tempfile
-from collections.abc import Callable, Mapping
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..dsl.faults import InputError
@@ -9,11 +11,24 @@ from ..dsl.faults import InputError
 FORMAT_VERSION = 1
 
 
+@contextmanager
+def staging_in(folder: Path) -> Iterator[Path]:
+    """Not from tempfile. On Windows that tries for hours in a folder that it cannot write, and a file that is moved
+    out of one of its folders stays readable only by its owner.
+    """
+    staging = folder / f".msched-{uuid.uuid4().hex[:12]}"
+    staging.mkdir()
+    try:
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
 def check_folder(folder: Path) -> None:
     """Finds out before a long solve that its results could not be kept."""
     nearest = next(path for path in [folder.absolute(), *folder.absolute().parents] if path.exists())
     try:
-        with tempfile.TemporaryFile(dir=nearest):
+        with staging_in(nearest):
             return
     except OSError as error:
         raise _cannot_write(folder, error) from None
@@ -23,8 +38,7 @@ def write_files(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -
     """Each writer makes the file of its name. They all move into place only once all are whole."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".msched-", dir=folder) as name:
-            staging = Path(name)
+        with staging_in(folder) as staging:
             for file, write in writers.items():
                 write(staging / file)
             _swap_in(staging, folder, list(writers))

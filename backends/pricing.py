@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..dsl.abandoning import checkpoint
 from ..dsl.arrays import Floats, Ints, Mask, ranges, renumbered
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
@@ -41,6 +42,7 @@ def find_duals(priced: FixedProblem, solver: Solver) -> Floats:
     duals = np.where(priced.idle, 0.0, np.nan)
 
     def price(first: int, end: int) -> None:
+        checkpoint()
         rows, weights = components.rows_of(first, end)
         model, positions = components.model(first, end)
         answer = solve_exactly(model, solver, Request())

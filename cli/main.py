@@ -4,13 +4,15 @@ import gc
 import io
 import os
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ..dsl.faults import Fault, StudyError
-from .output import report_faults
+from .output import EXIT_CODES, report_faults
+from .streams import GuardedStream
 
 COMMANDS = ("check", "compile", "solve", "evaluate", "why", "sweep", "example", "fmt", "lsp")
 
@@ -39,6 +41,16 @@ def _root(
 
 def run(arguments: list[str]) -> int:
     """Carries out one command, and returns its exit code."""
+    errors = GuardedStream(sys.stderr)
+    with redirect_stderr(errors), redirect_stdout(GuardedStream(sys.stdout, errors)) as output:
+        code = _carry_out(arguments)
+        output.flush()
+    if isinstance(output.error, BrokenPipeError):
+        return 141
+    return code or (EXIT_CODES["error"] if output.error and output.is_needed else 0)
+
+
+def _carry_out(arguments: list[str]) -> int:
     try:
         return int(app(arguments, prog_name="msched", standalone_mode=False) or 0)
     except StudyError as error:
@@ -58,11 +70,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    try:
-        code = run(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:
-        code = 141
-    sys.stderr.flush()
+    code = run(sys.argv[1:])
     # A solver that ignored its limit may still be running in a thread, which an orderly exit would trip over.
     os._exit(code)

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from ..dsl.faults import Fault
+from .streams import GuardedStream
 
 STARTED = monotonic()
 EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "unbounded": 3, "stopped": 4}
@@ -20,9 +20,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 
 
 def show(lines: Iterable[str]) -> None:
-    """A reader that has had enough, such as `head`, must not keep the result files from being written."""
-    with suppress(BrokenPipeError):
-        print("\n".join(lines), flush=True)
+    print("\n".join(lines))
+
+
+def note_saved() -> None:
+    """The results are in files, so it is no failure if standard output cannot take them."""
+    if isinstance(sys.stdout, GuardedStream):
+        sys.stdout.is_needed = False
 
 
 def print_json(value: Mapping[str, object]) -> None:

@@ -1,43 +1,78 @@
 """Shows a result: in colour with block characters in a terminal, and as plain text when piped."""
 
+import math
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from rich.cells import cell_len
 
+from ..api.options import SolveOptions, seconds_for_files, time_limit_of
+from ..api.program import Program
 from ..api.result import Result
+from ..api.stopping import as_a_new_step, was_interrupted
 from ..api.wording import VERDICTS, amount, percent
 from ..dsl.data.horizon import show_date
-from ..dsl.faults import StudyError, listing, printable
+from ..dsl.faults import Fault, StudyError, listing, printable
 from ..dsl.grain import Grain
-from .output import EXIT_CODES, print_json, print_warnings, show
+from .output import EXIT_CODES, STARTED, note_saved, print_json, print_warnings, show
 from .tables import table
 
 _WIDEST_CHART, _NARROWEST_CHART = 56, 14
+# Whoever sends SIGTERM does not wait long before the kill.
+_SECONDS_FOR_PRICES_AFTER_A_STOP = 10.0
+
+
+def keep_time_for_files(options: SolveOptions, program: Program, folder: Path | None) -> float:
+    """Takes that time off the limit in `options`. Returns when the prices must be there."""
+    limit = time_limit_of(options, program._lowered.dataset)
+    if not folder or limit == math.inf:
+        return math.inf
+    kept = seconds_for_files(limit, len(program._layout.columns))
+    options["time_limit"] = limit - kept
+    return STARTED + limit - kept / 2
 
 
 def finish(
-    result: Result, folder: Path | None, as_json: bool, verdict: str | None = None, more: Sequence[str] = ()
+    result: Result,
+    folder: Path | None,
+    as_json: bool,
+    verdict: str | None = None,
+    more: Sequence[str] = (),
+    deadline: float = math.inf,
 ) -> int:
     """Shows and writes the result, and returns the exit code. A plan that cannot be written is still shown."""
+    code, shown = EXIT_CODES[result.status], len(result._warnings)
     if not as_json:
         print_warnings(result._warnings)
         show([*describe(result, sys.stdout.isatty(), verdict), *more])
     if folder and result.objective is not None:
         try:
-            result.write(folder)
+            _write(result, folder, deadline)
+            print("" if as_json else f"\nResults are in {folder}\n", end="")
         except StudyError as error:
             if not as_json:
                 raise
             print_json(result.summary() | {"status": "error", "errors": error.errors})
             return EXIT_CODES["error"]
-        print("" if as_json else f"\nResults are in {folder}\n", end="")
+        except KeyboardInterrupt:
+            result._warnings.append(Fault(f"a second Ctrl-C stopped the writing, so {folder} is as it was"))
+            code = 130
     if as_json:
         print_json(result.summary())
-    return EXIT_CODES[result.status]
+    else:
+        print_warnings(result._warnings[shown:])
+    return code
+
+
+def _write(result: Result, folder: Path, deadline: float) -> None:
+    result._price_by(min(deadline, monotonic() + _SECONDS_FOR_PRICES_AFTER_A_STOP) if was_interrupted() else deadline)
+    with as_a_new_step():
+        result.write(folder)
+    note_saved()
 
 
 def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterator[str]:
@@ -48,15 +83,22 @@ def describe(result: Result, fancy: bool, verdict: str | None = None) -> Iterato
     verdict = f"\x1b[1;{32 if result.status == 'optimal' else 33}m{verdict}\x1b[0m" if fancy else verdict
     if result.objective is None:
         yield verdict + (f"; the bound is {amount(result.bound)}" if result.bound is not None else "")
+        yield from _handovers(result)
         yield from _accuracy(summary)
         yield from (f"\n{note.render('conflict')}" for note in result._conflict)
         return
     figures = f"{amount(result.objective)} {result._unit}".strip()
     yield f"{verdict}: {figures}, gap {percent(result.gap)} ({result.solver}, {result.method}, {result.seconds:.1f} s)"
+    yield from _handovers(result)
     plan = [_schedule(result, fancy), upgrade_lines(result._plan())]
     for section in (*plan, _costs(summary), scenario_lines(result._plan()), _risks(summary), _accuracy(summary)):
         if lines := list(section):
             yield from ["", *lines]
+
+
+def _handovers(result: Result) -> Iterator[str]:
+    for handover in result.handovers:
+        yield printable(f"Handed over to {handover['method']}: {handover['reason']}")
 
 
 def _schedule(result: Result, fancy: bool) -> Iterator[str]:

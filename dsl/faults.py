@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from .abandoning import checkpoint
+
 MOST_FAULTS_AT_ONE_PLACE = 5
 WIDEST_EXCERPT = 160
 
@@ -169,6 +171,7 @@ class FaultLog:
     @contextmanager
     def at(self, span: Span | None) -> Iterator[None]:
         """Log an InputError from the block, at `span` unless it knows a better place, and go on."""
+        checkpoint()
         try:
             yield
         except InputError as error:

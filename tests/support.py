@@ -1,6 +1,7 @@
 """Short ways for tests to compile and solve a study from text."""
 
 import math
+import random
 import re
 import subprocess
 import sys
@@ -26,6 +27,18 @@ def horizon(steps, step="1 h", more=""):
 
 def solve(text, data=None, **options):
     return msched.compile_text(text, data).solve(**({"solver": "highs", "gap": 1e-9, "workers": 1} | options))
+
+
+def hard_study():
+    """A market-split problem: any schedule is a plan, but to prove the best takes days."""
+    dice, crews = random.Random(1), [f"crew{k}" for k in range(7)]
+    needs = [{crew: dice.randint(1, 99) for crew in crews} for _ in range(60)]
+    lines = [HEAD, horizon(2), "Bus town {}", "Generator unit { bus = town; p_max = 1 MW }"]
+    for crew in crews:
+        lines.append(f"Resource {crew} {{ capacity = {sum(n[crew] for n in needs) // 2}; extra_cost = 1 USD/h }}")
+    for k, amounts in enumerate(needs):
+        lines.append(f"Task t{k} {{ asset = unit; duration = 1 h; needs = {str(amounts).replace(chr(39), '')} }}")
+    return "\n".join(lines)
 
 
 def errors(text, data=None):

@@ -19,7 +19,7 @@ from support import ROOT, pip_install
 MAY_IMPORT = {
     "dsl": (),
     "stdlib": ("dsl",),
-    "backends": ("dsl.compiled", "dsl.arrays", "dsl.faults"),
+    "backends": ("dsl.compiled", "dsl.abandoning", "dsl.arrays", "dsl.faults"),
     "api": ("dsl", "stdlib", "backends"),
     "cli": ("api", "dsl", "examples"),
     "msched": ("api", "dsl.faults"),

@@ -33,25 +33,29 @@ def command(
     options: SolveOptions,
 ) -> int:
     """Price a given schedule, or name each rule that it breaks."""
-    from ...api.entry import as_study_errors, compile
+    from ...api.entry import as_study_errors, compile_in_time
     from ...api.writing import check_folder
 
     with as_study_errors():
         if output:
             check_folder(output)
-        program = compile(study)
+    program = compile_in_time(study, options, STARTED)
 
-        from ...api.evaluation import evaluate_plan
-        from ..terminal import finish
+    from ...api.evaluation import evaluate_plan
+    from ...api.stopping import keeping_the_plan, warn_if_interrupted
+    from ..terminal import finish, keep_time_for_files
 
-        result = evaluate_plan(program, plan, samples, value_of_planning, options, STARTED)
+    deadline = keep_time_for_files(options, program, output)
     verdicts = {
         "optimal": "Priced plan",
         "feasible": "Priced plan, stopped early",
         "infeasible": "The plan breaks the rules",
     }
-    extras = [*_samples(result._extras.get("samples")), *_value(result._extras.get("value_of_planning"))]
-    return finish(result, output, as_json, verdicts.get(result.status), extras)
+    with as_study_errors(), keeping_the_plan():
+        result = evaluate_plan(program, plan, samples, value_of_planning, options, STARTED)
+        warn_if_interrupted(result._warnings)
+        extras = [*_samples(result._extras.get("samples")), *_value(result._extras.get("value_of_planning"))]
+        return finish(result, output, as_json, verdicts.get(result.status), extras, deadline)
 
 
 def _samples(found: dict[str, Any] | None) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...api.options import SolveOptions
-from ..output import EXIT_CODES, STARTED, Json, Study, print_json, print_warnings, show
+from ..output import EXIT_CODES, STARTED, Json, Study, note_saved, print_json, print_warnings, show
 from ..solve_options import with_solve_options
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def command(
 ) -> int:
     """Solve for each of several values of one parameter."""
     from ...api.entry import as_study_errors
+    from ...api.stopping import keeping_the_plan
     from ...api.sweep import sweep
     from ...api.writing import check_folder
 
@@ -47,11 +48,13 @@ def command(
         if output:
             check_folder(output)
         found = sweep(study, parameter, values, options, STARTED)
+    with as_study_errors(), keeping_the_plan():
         if not as_json:
             print_warnings(found.warnings)
             show(_describe(found))
         if output:
             found.write(output)
+            note_saved()
     if as_json:
         print_json(found.summary())
     elif output:

@@ -24,20 +24,22 @@ def command(
     options: SolveOptions,
 ) -> int:
     """Say what a date would cost and what else would move, or which rules forbid it."""
-    from ...api.entry import as_study_errors, compile
+    from ...api.entry import as_study_errors, compile_in_time
 
-    program = compile(study)
+    program = compile_in_time(study, options, STARTED)
 
+    from ...api.stopping import keeping_the_plan, warn_if_interrupted
     from ...api.why import compare_start
 
-    with as_study_errors():
+    with as_study_errors(), keeping_the_plan():
         comparison = compare_start(program, task, start, options, STARTED)
-    summary = comparison.summary()
-    if as_json:
-        print_json(summary)
-    else:
-        print_warnings(comparison.asked._warnings)
-        print("\n".join(_describe(comparison)))
+        warn_if_interrupted(comparison.asked._warnings)
+        summary = comparison.summary()
+        if as_json:
+            print_json(summary)
+        else:
+            print_warnings(comparison.asked._warnings)
+            print("\n".join(_describe(comparison)))
     return EXIT_CODES[summary["status"]]
 
 

@@ -4,10 +4,10 @@ import codecs
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ...api.writing import staging_in
 from ...dsl.access import FileAccess
 from ...dsl.decoding import unify_lines
 from ...dsl.faults import DataPlace, FaultLog, InputError, Source
@@ -63,8 +63,8 @@ def _replace(path: Path, content: bytes) -> None:
     if not os.access(path, os.W_OK):
         raise InputError(f"{path} is read-only", "change its permissions")
     try:
-        with tempfile.TemporaryDirectory(prefix=".msched-", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
+        with staging_in(path.parent) as folder:
+            draft = folder / path.name
             draft.write_bytes(content)
             shutil.copymode(path, draft)
             draft.replace(path)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import random
 import re
 import select
 import signal
@@ -12,7 +11,7 @@ from time import monotonic
 
 import pytest
 
-from support import HEAD, ROOT, command, horizon
+from support import ROOT, command, hard_study
 
 FIRST_PLAN = (ROOT / "examples" / "first_plan.msched").read_text()
 
@@ -107,18 +106,6 @@ def test_compile_builds_the_linopy_model_and_says_what_it_lacks(study):
     code, out, _ = command("compile", study(FIRST_PLAN + "constraint c: Generator.coal.p^2 <= 1e4 MW^2"))
     assert code == 0
     assert "linopy cannot hold" in out
-
-
-def hard_study():
-    """A market-split problem: any schedule is a plan, but to prove the best takes days."""
-    dice, crews = random.Random(1), [f"crew{k}" for k in range(7)]
-    needs = [{crew: dice.randint(1, 99) for crew in crews} for _ in range(60)]
-    lines = [HEAD, horizon(2), "Bus town {}", "Generator unit { bus = town; p_max = 1 MW }"]
-    for crew in crews:
-        lines.append(f"Resource {crew} {{ capacity = {sum(n[crew] for n in needs) // 2}; extra_cost = 1 USD/h }}")
-    for k, amounts in enumerate(needs):
-        lines.append(f"Task t{k} {{ asset = unit; duration = 1 h; needs = {str(amounts).replace(chr(39), '')} }}")
-    return "\n".join(lines)
 
 
 def test_a_time_limit_keeps_the_best_plan(study):
