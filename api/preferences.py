@@ -22,40 +22,53 @@ from ..dsl.lowering.lowered import Lowered
 from ..dsl.lowering.solution import Solution
 from .displayed import displayed, statements
 from .least_cost import savings
+from .opposed import without_overlaps
 
 _GAP, _MOST_SECONDS_EACH = 1e-4, 10.0
 _DOUBT = "the operation shown is valid, but may not be the cheapest or preferred one"
 
 
 def preferred_point(lowered: Lowered, search: Search, log: FaultLog) -> Floats:
-    """The search's point, with each block of its operation solved again. The plan and its cost stay as they are."""
-    layout, x = search.layout, search.x
+    """The search's point, with the operation that the study likes best. The plan and its cost stay as they are."""
+    x = search.x
     assert x is not None
     if lowered.followers:
         return x
     liking = _liking(lowered, log)
-    if (liking := savings(lowered) if liking is None else liking) is None:
-        return x
-    found, x, unsettled = x, x.copy(), 0
+    liking = savings(lowered) if liking is None else liking
     with hearing_interrupts(search.settings.stop):
-        for block in blocks_of(layout):
-            own, structure = liking[layout.columns.members(block.part)], layout.structure
-            for copy, links in enumerate(block.links if own.any() else ()):
-                place, scenario = (
-                    layout.columns.stretch(block.part, copy),
-                    structure.examples[structure.first_copy[block.part] + copy],
-                )
-                wanted = np.r_[own[:, min(scenario, own.shape[1] - 1)], np.zeros(len(links))]
-                point, is_best = _improved(block.model(copy, x[links]), np.r_[x[place], x[links]], wanted, search)
-                x[place], unsettled = point[: block.own], unsettled + (not is_best)
-    checked = Verifier(layout).check(x)
-    if checked.breach or search.lazy_cuts(checked.x):
+        if liking is not None:
+            x = _best_liked(search, x, liking, log)
+        netted = without_overlaps(lowered, search, x, liking)
+    if netted is x or (verified := _verified(search, netted)) is None:
+        return x
+    return verified
+
+
+def _best_liked(search: Search, found: Floats, liking: Floats, log: FaultLog) -> Floats:
+    """Each block of the operation is solved again."""
+    layout, structure = search.layout, search.layout.structure
+    x, unsettled = found.copy(), 0
+    for block in blocks_of(layout):
+        own = liking[layout.columns.members(block.part)]
+        for copy, links in enumerate(block.links if own.any() else ()):
+            place = layout.columns.stretch(block.part, copy)
+            scenario = structure.examples[structure.first_copy[block.part] + copy]
+            wanted = np.r_[own[:, min(scenario, own.shape[1] - 1)], np.zeros(len(links))]
+            point, is_best = _improved(block.model(copy, x[links]), np.r_[x[place], x[links]], wanted, search)
+            x[place], unsettled = point[: block.own], unsettled + (not is_best)
+    if (verified := _verified(search, x)) is None:
         log.warn(_DOUBT, "")
         return found
     if unsettled:
         problem = f"in {counted(unsettled, 'scenario')}, {_DOUBT}"
         log.warn(problem, "allow more time, or evaluate the plan")
-    return checked.x
+    return verified
+
+
+def _verified(search: Search, x: Floats) -> Floats | None:
+    checked = Verifier(search.layout).check(x)
+    return None if checked.breach or search.lazy_cuts(checked.x) else checked.x
 
 
 def likings(solution: Solution) -> Floats:

@@ -24,12 +24,16 @@ Amendment = Callable[[list[Statement]], list[Statement]]
 
 @dataclass(frozen=True)
 class Libraries:
-    """What a domain brings: a folder of libraries, the library that each import format needs, and Python helpers."""
+    """What a domain brings: a folder of libraries, the library that each import format needs, and Python helpers.
+
+    `additions` are the members that its libraries have gained since their first release, as `Component.name`.
+    """
 
     folder: Path
     formats: Mapping[str, str]
     importers: "Callable[[], Mapping[str, Importer]]"
     functions: "Callable[[], Mapping[str, Callable[[Any], Value]]]"
+    additions: frozenset[str] = frozenset()
 
 
 def read_study(
@@ -42,6 +46,8 @@ def read_study(
     log.raise_errors()
     units = UnitReader()
     checker = Checker(amend(loader.statements) if amend else loader.statements, units, log, loader.library_of)
+    for member in checker.model.members:
+        member.is_addition = member.node.span.source.is_library and member.full_name in libraries.additions
     model = checker.check_parameters()
 
     import numpy as np

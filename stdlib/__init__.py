@@ -36,4 +36,6 @@ _NEEDED_BY_FORMAT = {
     "lpnorm": "resilience",
     "roadef": "outage_risk",
 }
-LIBRARIES = Libraries(Path(__file__).parent, _NEEDED_BY_FORMAT, _importers, _functions)
+# Each public member that a released component gains belongs here, so that it hides no name of an older study.
+_ADDITIONS = frozenset({"Asset.derates_add"})
+LIBRARIES = Libraries(Path(__file__).parent, _NEEDED_BY_FORMAT, _importers, _functions, _ADDITIONS)

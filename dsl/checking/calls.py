@@ -25,7 +25,7 @@ USAGE = {
     "prev": "prev(x, [initial])", "delay": "delay(x, duration, initial)", "window": "window(x, duration, [wait])",
     "cumulative": "cumulative(x)", "period_sum": "period_sum(x)",
     "expected": "expected(x)", "cvar": "cvar(x, level)", "quantile": "quantile(x, level, [weight])",
-    "dual": "dual(constraint)",
+    "dual": "dual(constraint)", "in_sample": "in_sample(condition)",
     "in_loop": "in_loop(reference, [reference])", "first_link": "first_link(reference, reference)",
     "lies_beyond": "lies_beyond(instance, reference, reference)",
 }  # fmt: skip
@@ -201,6 +201,7 @@ _SIGNATURES: dict[str, Callable[..., Term]] = {
     "window": _window,
     "cumulative": lambda term, x: _same_unit(term, _timed(x)),
     "period_sum": lambda term, x: replace(_same_unit(term, x), grain=Grain.PERIOD, lag=(x.lag[0], 0)),
+    "in_sample": lambda term, x: t.expect_data(replace(term, type=t.truth(x).type), "this condition"),
     "expected": _same_unit,
     "cvar": _cvar,
     "quantile": _quantile,

@@ -94,7 +94,8 @@ class Component:
         """Only to be asked once the outline is complete, since the answer is kept."""
         is_library = span.source.is_library
         if is_library not in self._visible:
-            found = {name: m for base in self.lineage[::-1] for name, m in base.members.seen_from(span).items()}
+            inherited = [m for base in self.lineage[::-1] for m in base.members.seen_from(span).values()]
+            found = {m.name: m for m in inherited} | {m.name: m for m in inherited if not m.is_addition}
             self._visible[is_library] = {name: m for name, m in found.items() if is_library or not m.is_private}
         return self._visible[is_library]
 
@@ -187,7 +188,10 @@ class Scope:
 
 @dataclass(eq=False)
 class Member:
-    """A parameter, variable, port or named expression. Checking fills in all that follows `doc`."""
+    """A parameter, variable, port or named expression. Checking fills in all that follows `doc`.
+
+    One that `is_addition` came to a library after studies were written, so it hides none of their names.
+    """
 
     node: n.Declaration
     scope: Scope
@@ -198,6 +202,7 @@ class Member:
     lower: Term | None = None
     upper: Term | None = None
     follower: Follower | None = None
+    is_addition: bool = False
 
     @property
     def name(self) -> str:
@@ -214,6 +219,11 @@ class Member:
     @property
     def is_private(self) -> bool:
         return self.node.keyword == "let" and self.node.span.source.is_library
+
+
+def nearest_member(own: Member | None, shared: Member | None) -> Member | None:
+    """What a bare name means, given the instance's member of that name and the study's."""
+    return shared if own is None or (own.is_addition and shared) else own
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,9 @@ class Outline:
                 self._declare(node, scope, placed.party)
             case n.Cost() | n.Contribution() | n.Check() | n.Objective() | n.Section(name=n.Name(text="schedule")):
                 self.placed.append(placed)
-            case n.Section(name=n.Name(text="upgrade" | "draw_node" | "draw_link" | "draw_mark" | "prefer")):
+            case n.Section(
+                name=n.Name(text="upgrade" | "draw_node" | "draw_link" | "draw_mark" | "prefer" | "opposed")
+            ):
                 self.placed.append(placed)
             case _:
                 raise InputError("this statement belongs at the top of a study", "move it out of the braces")

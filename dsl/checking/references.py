@@ -10,6 +10,7 @@ from ..grain import Grain
 from ..syntax import nodes as n
 from ..units import MONEY, is_unit
 from . import terms as t
+from .declarations import nearest_member
 from .declared_types import is_matrix
 from .model import (
     BOOLEAN,
@@ -95,7 +96,7 @@ class References:
 
     def _member(self, node: n.Name) -> Member | None:
         own = self.scope.component.members_seen_from(node.span).get(node.text)
-        return own or self.model.study.members_seen_from(node.span).get(node.text)
+        return nearest_member(own, self.model.study.members_seen_from(node.span).get(node.text))
 
     def _types_of(self, node: n.Name, expected: Component | None = None) -> list[Component]:
         """The types that have an instance of this name. A library sees no instance by name."""

@@ -7,6 +7,7 @@ from ..faults import AlreadyReported, InputError, Span
 from ..syntax import nodes as n
 from .dataset import Dataset
 from .distributions import RandomSource
+from .hiding import warn_of_hiding
 from .importing import Importer, imported_horizon
 from .instances import InstanceMaker
 from .parameters import Given, Parameters
@@ -27,6 +28,7 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
         registry.known_horizon = imported_horizon(importers, parameters) or read_horizon(parameters, first)
     registry.is_reading_horizon = False
     _make_instances(parameters, importers)
+    warn_of_hiding(registry)
 
     section = Section("scenarios", parameters)
     sampling, weights = read_sampling(section), read_probabilities(section)

@@ -115,6 +115,8 @@ def _numbers(context: Interpreter, value: Value, wanted: Field, written: str) ->
 class _Trial:
     """A few draws, to see what a random value can be."""
 
+    are_fresh = False
+
     def draw(self, source: RandomSource) -> Floats:
         return source.sample(16, 0, 0)
 

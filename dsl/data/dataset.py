@@ -46,10 +46,10 @@ class Dataset:
         return self.registry.units.currency
 
     def scenarios(self, count: int | None = None, stream: int = 0) -> Scenarios:
-        """The study's own scenarios or, given a count or a stream, an independent sample."""
+        """The study's own scenarios or, given a stream, another such sample. Given a count, fresh ones."""
         how = replace(self.sampling, stream=stream)
         if count is not None:
-            how = replace(how, count=count, enumerates=False)
+            how = replace(how, count=count, enumerates=False, is_fresh=True)
         made = make_scenarios(self.registry.scenario_labels, self.label_probabilities, self.sources, how)
         check_size(len(made) * sum(source.steps for source in self.sources))
         return made

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..checking.declarations import nearest_member
 from ..checking.model import Component, Member
 from ..checking.outline import find_component
 from ..faults import InputError, Span, suggest, with_article
@@ -125,7 +126,8 @@ class Interpreter:
             return value
         own, shared = self.parameter(self.instance, value.text), self.parameter(self.registry.study, value.text)
         # In `load = load`, the instance's own has no value yet, so the study's is meant.
-        if own and not (shared and self.parameters.is_being_given(self.instance, own)):
+        is_own = own is nearest_member(own, shared)
+        if own and is_own and not (shared and self.parameters.is_being_given(self.instance, own)):
             return self.parameters.value(self.instance, own)
         if shared:
             return self.parameters.value(self.registry.study, shared)

@@ -164,6 +164,9 @@ def _who(instances: list[Instance]) -> str:
 
 
 def _how_to_give(instance: Instance, member: Member) -> str:
+    seen = instance.span and instance.component.members_seen_from(instance.span).get(member.name)
+    if seen and seen is not member:
+        return f"remove or rename the {member.name} at {seen.node.span.file_and_line}, which hides it"
     if not instance.name:
         return "add = and a value to its declaration"
     return f"add a column {member.name}, or give it with set" if instance.row else f"add {member.name} = ..."

@@ -19,12 +19,16 @@ class NeedsSamples(InputError):
 
 @dataclass(frozen=True)
 class Sampling:
-    """What the `scenarios` section asks for. Each `stream` is an independent sample for the same seed."""
+    """What the `scenarios` section asks for. Each `stream` is an independent sample for the same seed.
+
+    A sample that `is_fresh` is there to judge a plan, and none is made for it.
+    """
 
     count: int | None = None
     enumerates: bool = False
     seed: int = 0
     stream: int = 0
+    is_fresh: bool = False
 
 
 @dataclass(eq=False)
@@ -44,6 +48,10 @@ class Scenarios:
     def are_sampled(self) -> bool:
         """Whether anything has been drawn at random so far."""
         return self.sampling.count is not None and bool(self.draws)
+
+    @property
+    def are_fresh(self) -> bool:
+        return self.sampling.is_fresh
 
     def pick(self, by_label: Floats) -> Floats:
         return by_label[:, self.of_label]

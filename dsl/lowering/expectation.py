@@ -25,6 +25,10 @@ def expected(call: Application) -> Affine:
     return mean.unflatten(value.grain)
 
 
+def in_sample(call: Application) -> Affine:
+    return call.part() * float(not call.evaluator.outcomes.are_fresh)
+
+
 def cvar(call: Application) -> Affine:
     if (value := call.part()).terms:
         raise InputError(

@@ -218,6 +218,7 @@ _FUNCTIONS: dict[str, Callable[[Application], Affine]] = {
     "delay": lambda call: timeline.delay(call.timed_part(), call.duration(call.term.grain), call.part(2)),
     "cumulative": lambda call: _window_sum(call, np.full((call.frame.size, 1, 1), np.inf)),
     "period_sum": lambda call: timeline.coarsen(call.timed_part().lift(Grain.STEP), Grain.PERIOD),
+    "in_sample": expectation.in_sample,
     "expected": expectation.expected,
     "cvar": expectation.cvar,
     "quantile": quantile,

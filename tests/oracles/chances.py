@@ -139,10 +139,12 @@ class NormalRows:
 
     def _bent(self, x, y):
         kink, v = self._kink(x), x.values
+        # A port may hold variables, so it cannot stand in the condition of an if.
+        switch = "({} * ({}))" if any(line.startswith("port") for line in self.lines) else "({} if {} else 0 MW)"
         return [
             lambda: (f"max({x.text}, {kink} MW)", np.maximum(v, kink)),
             lambda: (f"abs({x.text} - {kink} MW)", np.abs(v - kink)),
-            lambda: (f"({y.text} if {x.text} > {kink} MW else 0 MW)", np.where(v > kink, y.values, 0)),
+            lambda: (switch.format(y.text, f"{x.text} > {kink} MW"), np.where(v > kink, y.values, 0)),
             lambda: (f"({x.text} + 40 MW * ({x.text} < {kink} MW))", v + 40 * (v < kink)),
             lambda: (f"({x.text} * {y.text} / 50 MW)", v * y.values / 50),
             lambda: (f"({x.text}^2 / 50 MW)", v**2 / 50),

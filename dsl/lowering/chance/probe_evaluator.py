@@ -22,8 +22,9 @@ WINDOWS = (m.Apply("window"), m.Apply("cumulative"))
 
 
 class _ChosenOutcomes:
-    def __init__(self, draw: Callable[[RandomSource], Floats]):
+    def __init__(self, draw: Callable[[RandomSource], Floats], are_fresh: bool):
         self.draw = draw
+        self.are_fresh = are_fresh
 
     def pick(self, by_label: Floats) -> NoReturn:
         raise Unrelated("it depends on scenario data")
@@ -45,7 +46,8 @@ class ProbeEvaluator(Evaluator):
     """What does not depend on chance is taken from the study's evaluator, helper columns included."""
 
     def __init__(self, study: Evaluator, randomness: Randomness, draw: Callable[[RandomSource], Floats]):
-        super().__init__(study.dataset, _ChosenOutcomes(draw), Linearizer(_ReadOnly(study.builder)))
+        outcomes = _ChosenOutcomes(draw, study.outcomes.are_fresh)
+        super().__init__(study.dataset, outcomes, Linearizer(_ReadOnly(study.builder)))
         self.study, self.randomness = study, randomness
         self.frames, self._statements = study.frames, study._statements
 
