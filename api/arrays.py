@@ -8,7 +8,6 @@ from ..dsl.checking.model import Component, Kind, Member, Model
 from ..dsl.faults import suggest
 from ..dsl.lowering.evaluator import Evaluator
 from ..dsl.lowering.solution import Solution
-from ..dsl.lowering.variables import given_history
 from ..dsl.units import as_spelt, spell
 from .labels import Grid, grid_of, time_coords
 
@@ -64,9 +63,10 @@ def array_of(solution: Solution, name: str) -> xarray.DataArray:
     component, member = known[name]
     points, grid = located(solution, name, component, member)
     with np.errstate(all="ignore"):
-        value = solution.member(member).take(points).lift(member.grain)
-    value = given_history(value, member.value.lag) if member.value else value
-    numbers = value.full_constant()
+        value, frame = solution.member(member), solution.frame(member.scope)
+        if member.value:
+            value = frame.apply_mask(solution.history.blanked(value, member.value, frame))
+    numbers = value.take(points).lift(member.grain).full_constant()
     structure, scenarios = solution.layout.structure, solution.lowered.scenarios
     by_scenario = numbers.shape[2] > 1 or (member.node.keyword == "var" and structure.copies.max() > 1)
     filled = np.full((grid.size, numbers.shape[1], len(scenarios) if by_scenario else 1), np.nan)

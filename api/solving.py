@@ -118,7 +118,7 @@ def solve_lowered(
         solution = Solution(lowered, stated.original, stated.point(x), duals)
         if not lowered.followers:
             settle_costs(solution)
-            done = settle_objective(solution, done) if isinstance(target, Layout) else done
+            done = settle_objective(solution, done, log) if isinstance(target, Layout) else done
         for check in lowered.dataset.model.rules_of(Check):
             if check.condition.decides:
                 with log.at(check.span), np.errstate(all="ignore"):

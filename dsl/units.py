@@ -177,6 +177,19 @@ def spell(unit: Unit, currency: str = "USD") -> str:
     return "*".join(symbol if power == 1 else f"{symbol}^{power:g}" for symbol, power in powers if power) or "1"
 
 
+def has_usual_name(unit: Unit) -> bool:
+    return any(parse_unit(usual).fits(unit) for _, usual in _QUANTITIES)
+
+
+def symbol_powers(text: str) -> dict[str, float]:
+    """The symbols of a unit that parses, each with its power."""
+    powers: dict[str, float] = {}
+    for sign, group, symbol, exponent in _FACTOR.findall(text.translate(_SUPERSCRIPTS)):
+        for name, power in (symbol_powers(group) if group else {symbol: 1.0}).items():
+            powers[name] = powers.get(name, 0) + power * float(exponent or 1) * (-1 if sign == "/" else 1)
+    return powers
+
+
 def as_spelt(unit: Unit) -> Unit:
     """The unit that `spell` names. A product such as kW*h has a factor of its own, which that name does not show."""
     return unit if unit.text else parse_unit(spell(unit, "money"))

@@ -88,7 +88,7 @@ def enclose(terms: Terms, pieces: Pieces, tangents: int, marks: tuple[Ints, Floa
     parts = _mccormick(np.flatnonzero(own.is_product), pieces)
     for side in (1.0, -1.0):
         first, last = touching_range(own, low, high, side)
-        curved = np.flatnonzero(first <= last)
+        curved = np.flatnonzero((first <= last) & (first < np.inf))
         centre = np.clip(0, first[curved], last[curved])
         start = np.where(np.isfinite(first[curved]), first[curved], centre - _REACH)
         end = np.where(np.isfinite(last[curved]), last[curved], centre + _REACH)

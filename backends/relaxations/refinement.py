@@ -66,6 +66,8 @@ class Refinement:
         answer = self._solve(request, gap)
         seconds = monotonic() - began
         self._seconds += seconds
+        if answer.status is Status.UNBOUNDED and self.relaxation.reach_further():
+            return
         self.is_unbounded = answer.status is Status.UNBOUNDED
         self._raise_bound(answer.bound)
         if answer.x is None or self._is_closed(request.gap, self.bound):

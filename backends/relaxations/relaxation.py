@@ -8,6 +8,7 @@ from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose, touching_range
+from .tangents import FAR_REACHES, LARGEST_VALUE
 from .terms import Terms
 
 _ON_CURVE = 2e-8
@@ -22,6 +23,7 @@ class Relaxation:
         self.model, self.terms = model, Terms.of(model.curves)
         self.pieces = self._whole = Pieces.whole(self.terms, model.lower, model.upper)
         self._marks = np.empty(0, dtype=np.int64), np.empty(0)
+        self._reaches = iter(FAR_REACHES)
         self._size = self.terms.size(model.lower, model.upper)
 
     def build(self) -> Disjunction:
@@ -47,6 +49,15 @@ class Relaxation:
     def add_tangents(self, x: Floats, chosen: Mask) -> None:
         terms, points = self._marks
         self._marks = np.r_[terms, np.flatnonzero(chosen)], np.r_[points, x[self.terms.argument[chosen]]]
+
+    def reach_further(self) -> bool:
+        """For an unbounded relaxation: tangents further out on convex terms with no bound. False if there are none."""
+        reach, terms = next(self._reaches, np.inf), self.terms
+        before = len(self._marks[0])
+        for end, point in ((self.model.lower, -reach), (self.model.upper, reach)):
+            is_endless = terms.is_convex & np.isinf(end[terms.argument]) & (reach**terms.exponent < LARGEST_VALUE)
+            self.add_tangents(np.full(len(end), point), is_endless)
+        return len(self._marks[0]) > before
 
     def is_cut_by_tangent(self, x: Floats) -> Mask:
         terms, point, above = self.terms, x[self.terms.argument], self.terms.excess(x)

@@ -13,7 +13,7 @@ from ..solvers.protocol import Answer, Request, Solver, SolverError, Status
 from ..verification import TOLERANCE, excess, satisfies, snapped
 from .disjunction import sparse_rows
 from .linearisation import linearised
-from .tangents import missing_tangents, with_first_tangents
+from .tangents import FAR_REACHES, far_tangents, missing_tangents, with_first_tangents
 from .terms import Terms
 
 _BATCH = 500
@@ -72,8 +72,12 @@ class _Descent:
         toll = np.maximum(enough / max(len(inputs), 1) / self.span, 1e-6)
         best, prices, is_ending = None, np.zeros(len(x)), False
         setbacks, miss, least_miss, last_move = 0, math.inf, math.inf, np.zeros(len(inputs))
+        reaches = iter(FAR_REACHES)
         for count in range(_MOST_STEPS):
             answer = self._step(x, toll)
+            if answer.status is Status.UNBOUNDED and (far := far_tangents(model, next(reaches, math.inf))):
+                self.linear = self.linear.with_rows(far)
+                continue
             if is_blocked := answer.x is None:
                 self.radius = np.minimum(np.maximum(2 * self.radius, 0.02 * self.span), self.span)
                 answer = self._step(x, None)

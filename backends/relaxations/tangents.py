@@ -15,6 +15,10 @@ from ..verification import satisfies
 
 _MOST_ROUNDS = 300
 _SOLVER_TOLERANCE = 2e-7
+# Where an argument has no bound and the first tangents leave the relaxation unbounded, more are put this far out.
+FAR_REACHES = (1e5, 1e6, 1e7, 1e8, 1e9)
+# Solvers take 1e20 for infinity, and a tangent's intercept is a small multiple of the curve's value.
+LARGEST_VALUE = 1e19
 
 
 def tangents(curve: Curve, points: Floats, columns: int) -> Rows:
@@ -82,13 +86,30 @@ def missing_tangents(model: FlatModel, x: Floats) -> Rows | None:
     return stack_rows(rows) if rows else None
 
 
+def far_tangents(model: FlatModel, reach: float) -> Rows | None:
+    """At `reach` from zero, on each side where an argument has no bound. None if that is too far."""
+    rows = []
+    for curve in (curve for curve in model.curves if curve.is_convex):
+        for end, point in ((model.lower, -reach), (model.upper, reach)):
+            endless = curve.select(np.isinf(end[curve.argument]))
+            if len(endless.result) and reach**curve.exponent < LARGEST_VALUE:
+                rows.append(tangents(endless, np.full(len(endless.result), point), len(end)))
+    return stack_rows(rows) if rows else None
+
+
 def refine(session: Session, model: FlatModel, request: Request, added: list[Rows] | None = None) -> Answer:
     """Solves the linear program in the session, adding tangents until it is as good as the convex `model`.
 
     The answer's point and objective are on the curves; its bound and duals are those of the last relaxation.
     """
+    reaches = iter(FAR_REACHES)
     for _ in range(_MOST_ROUNDS):
         answer = session.solve(request)
+        if answer.status is Status.UNBOUNDED and (far := far_tangents(model, next(reaches, np.inf))):
+            session.add_rows(far)
+            if added is not None:
+                added.append(far)
+            continue
         if answer.x is None or not model.curves:
             return answer
         x = on_curves(answer.x, model.curves)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..faults import AlreadyReported, FaultLog, InputError, suggest
 from ..grain import Grain
 from ..syntax import nodes as n
-from ..units import MONEY, Unit, as_spelt
+from ..units import MONEY, Unit
 from . import terms as t
 from .displays import DISPLAYS, check_display
 from .expressions import Context
@@ -31,6 +31,7 @@ from .model import (
     Term,
 )  # fmt: skip
 from .outline import Placed, comment_at
+from .written_unit import written_unit
 
 CHANCE_FORMS = ("samples", "safe")
 _PLACEHOLDER = re.compile(r"\{([\w.]+)\}")
@@ -61,7 +62,7 @@ def check_rule(context: Context, placed: Placed, log: FaultLog) -> list[Rule]:
             if placed.scope.parent or placed.scope.component.name:
                 raise InputError("the objective belongs at the top of the study", "move it there")
             value = context.check(node.value)
-            value = replace(value, type=t.quantity(as_spelt(t.unit_of(value))))
+            value = replace(value, type=t.quantity(written_unit(value)))
             if value.grain:
                 repair = f"take its sum, min or max over {value.grain.dimension}"
                 raise InputError(f"the objective varies by {value.grain.dimension}", repair, value.span)

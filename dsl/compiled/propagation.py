@@ -7,6 +7,8 @@ from ..arrays import Floats, Ints, Mask
 
 # Bounds this large come from rounding or from a circle of rows, and would only harm a solver.
 _USEFUL = 1e12
+# Dividing by a coefficient this small, beside the others of its row, would magnify their rounding.
+_FAINT = 1e-9
 
 
 def term_ranges(factors: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -22,7 +24,10 @@ def sum_of_others(rows: Ints, terms: Floats, size: int, infinity: float) -> Floa
     """For each term, the sum of the other terms of its row."""
     infinite = np.isinf(terms)
     finite = np.where(infinite, 0.0, terms)
-    others = np.bincount(rows, finite, size)[rows] - finite
+    # Taking a term out of a sum that it dwarfs would leave mostly rounding, so such a term is kept apart.
+    dominant = np.where(np.abs(finite) > 0.75 * np.bincount(rows, np.abs(finite), size)[rows], finite, 0.0)
+    finite -= dominant
+    others = (np.bincount(rows, finite, size)[rows] - finite) + (np.bincount(rows, dominant, size)[rows] - dominant)
     return np.where(np.bincount(rows, infinite, size)[rows] > infinite, infinity, others)
 
 
@@ -32,7 +37,8 @@ def tighten(
     """Column bounds that every point within the rows respects."""
     size, columns, factors = len(row_lower), matrix.indices, matrix.data
     rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    usable = np.abs(factors) > 1e-9
+    row_size = np.minimum(np.bincount(rows, np.abs(factors), size), 1)
+    usable = np.abs(factors) > _FAINT * row_size[rows]
     for _ in range(rounds):
         least, greatest = term_ranges(factors, lower[columns], upper[columns])
         with np.errstate(invalid="ignore", divide="ignore"):

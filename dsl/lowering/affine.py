@@ -11,6 +11,8 @@ from ..data.horizon import Horizon
 from ..grain import Grain
 
 _CONSTANT = -1
+# What is left of a sum, relative to the size of its parts, when they cancel but for rounding.
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,13 @@ class Terms:
         check_size(len(self) * by.shape[1])
         product = Terms(self.cells, self.columns, self.factors * by)
         return product if (by != 0).all() else product.select((product.factors != 0).any(axis=1))
+
+    def where(self, keep: Mask) -> "Terms":
+        """`keep` is (terms, scenarios or 1)."""
+        if keep.shape[1] == 1:
+            return self if keep.all() else self.select(keep[:, 0])
+        check_size(keep.size)
+        return Terms(self.cells, self.columns, np.where(keep, self.factors, 0.0)).select(np.asarray(keep.any(axis=1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +123,7 @@ class Affine:
     def where(self, condition: "Affine") -> "Affine":
         """Zero where the condition is false, even if the value is not given there."""
         a, keep = self.lift(condition.grain), condition.lift(self.grain).constant != 0
-        terms = [part.scaled(a.at_cells(keep, part.cells)) for part in a.terms]
+        terms = [part.where(a.at_cells(keep, part.cells)) for part in a.terms]
         return a.with_parts(np.where(keep, a.constant, 0.0), terms)
 
     def take(self, points: Ints) -> "Affine":
@@ -194,7 +203,7 @@ def _merge(parts: Sequence[Terms]) -> list[Terms]:
     if not is_new.all():
         slot, keys = np.cumsum(is_new) - 1, keys[is_new]
         total, bulk = np.bincount(slot, total), np.bincount(slot, np.abs(total))
-        total[np.abs(total) < 1e-13 * bulk] = 0
+        total[np.abs(total) < ROUNDING * bulk] = 0
     merged, keep = Terms(keys // width, np.remainder(keys, width, out=keys), total[:, None]), total != 0
     if is_certain:
         return [merged if keep.all() else merged.select(keep)]

@@ -11,7 +11,6 @@ from ..faults import InputError
 from ..grain import Grain
 from .affine import Affine
 from .frames import Frame
-from .timeline import has_history
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -29,7 +28,7 @@ class Application:
     def timed_part(self) -> Affine:
         """Zero where it lacks its history, so that a sum along time leaves those steps out."""
         term, value = self.term.parts[0], self.part()
-        known = has_history(self.evaluator.horizon, self.frame.size, term.lag)
+        known = self.evaluator.history.known(term, self.frame)
         return (value.where(known) if known else value).lift(term.grain)
 
     def parts(self) -> list[Affine]:

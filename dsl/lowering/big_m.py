@@ -110,11 +110,13 @@ class BoundFinder:
             return
         flags, width = off.terms[0], len(self.lower)
         alone = flags.select(np.bincount(flags.cells, minlength=off.size)[flags.cells] == 1)
+        # The flag must have just one value at which `off` is not zero. Nested `when`s on one flag make `off` 0 or 2.
+        ends = np.array([self.lower[alone.columns], self.upper[alone.columns]])
+        is_off = off.constant[alone.cells, 0, 0] + alone.factors[:, 0] * ends > 0.5
+        is_flag = (ends[1] - ends[0] <= 1) & (is_off.sum(axis=0) == 1)
         flag, state = np.full(off.size, width), np.zeros(off.size)
-        flag[alone.cells], state[alone.cells] = (
-            alone.columns,
-            (1 - off.constant[alone.cells, 0, 0]) / alone.factors[:, 0],
-        )
+        flag[alone.cells[is_flag]] = alone.columns[is_flag]
+        state[alone.cells[is_flag]] = np.where(is_off[0], ends[0], ends[1])[is_flag]
         pairs = np.flatnonzero(np.diff(self.matrix.indptr) == 2)
         own = np.r_[self.matrix.indptr[pairs], self.matrix.indptr[pairs] + 1]
         other, indices = np.roll(own, len(pairs)), self.matrix.indices.astype(np.int64)
@@ -122,9 +124,9 @@ class BoundFinder:
         distinct, keys = np.unique(keys, return_inverse=True)
         term, found = matches(keys[: len(columns)], keys[len(columns) :], len(distinct))
         own, rest = own[found], self.matrix.data[other[found]] * state[cells[term]]
-        ends = [(limit[self.rows[own]] - rest) / self.matrix.data[own] for limit in (self.row_lower, self.row_upper)]
-        np.maximum.at(lower, term, np.minimum(*ends))
-        np.minimum.at(upper, term, np.maximum(*ends))
+        limits = [(limit[self.rows[own]] - rest) / self.matrix.data[own] for limit in (self.row_lower, self.row_upper)]
+        np.maximum.at(lower, term, np.minimum(*limits))
+        np.minimum.at(upper, term, np.maximum(*limits))
 
     def _greatest_difference(self, plus: Ints, minus: Ints) -> Floats:
         """The shortest chain of rows, each bounding the difference of two such columns, from `minus` to `plus`."""

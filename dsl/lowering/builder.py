@@ -108,7 +108,9 @@ class Builder:
         """As `add_rows`, and also returns the points that got a row."""
         value = (value * (1 / unit.factor)).merged()
         least, greatest = self.range_of(value)
-        margin = -NEGLIGIBLE if origin.name in self.priced else NEGLIGIBLE
+        # A row of tiny coefficients is judged by the range of its own values.
+        margin = NEGLIGIBLE * np.where(greatest > least, np.minimum(greatest - least, 1), 1)
+        margin = -margin if origin.name in self.priced else margin
         needed = ((greatest > margin) & (sense != ">=")) | ((least < -margin) & (sense != "<="))
         if not needed.all():
             renumbered, kept = np.cumsum(needed) - 1, [part.select(needed[part.cells]) for part in value.terms]
@@ -151,9 +153,10 @@ class Builder:
         return (least > -NEGLIGIBLE) & (greatest < 1 + NEGLIGIBLE) & self.is_whole(value)
 
     def is_whole(self, value: Affine) -> Mask:
-        whole = _is_whole(value.constant[:, 0])
+        whole = _is_whole(value.constant[:, 0], 1.0)
         for part in value.terms:
-            whole[part.cells[~_is_whole(part.factors) | (self.domain[part.columns] == Domain.CONTINUOUS)]] = False
+            is_whole = _is_whole(part.factors, np.minimum(np.abs(part.factors), 1))
+            whole[part.cells[~is_whole | (self.domain[part.columns] == Domain.CONTINUOUS)]] = False
         return whole
 
     def matrix(self) -> tuple[csr_array, ByScenario]:
@@ -201,5 +204,5 @@ class Builder:
         )
 
 
-def _is_whole(numbers: Floats) -> Mask:
-    return np.asarray((np.abs(numbers - np.round(numbers)) < NEGLIGIBLE).all(axis=1))
+def _is_whole(numbers: Floats, scale: Floats | float) -> Mask:
+    return np.asarray((np.abs(numbers - np.round(numbers)) <= NEGLIGIBLE * scale).all(axis=1))

@@ -19,9 +19,10 @@ from . import loops
 from .affine import Affine, data
 from .frames import Frame, KeyIndex
 from .functions import apply_function
+from .gaps import MissingHistory
 from .linearization import Linearizer
 from .reductions import evaluate_aggregate
-from .timeline import clock, has_history
+from .timeline import clock
 from .variables import declare_variable
 
 
@@ -33,6 +34,7 @@ class Evaluator:
         self.horizon, self.builder = dataset.horizon, linearizer.builder
         self.probabilities = linearizer.builder.probabilities
         self.members: dict[m.Member, Affine] = {}
+        self.history = MissingHistory(self)
         self.frames: dict[m.Scope, Frame] = {}
         self._indexes: dict[m.Scope, KeyIndex] = {}
         self._cells: dict[m.Cell, Affine] = {}
@@ -156,7 +158,7 @@ class Evaluator:
     def frame_for(self, scope: m.Scope, term: m.Term) -> Frame:
         """The scope's frame, masked also where the term lacks its history."""
         frame = self.frame(scope)
-        return frame.masked(has_history(self.horizon, frame.size, term.lag))
+        return frame.masked(self.history.known(term, frame))
 
     def expand(self, frame: Frame, clauses: Sequence[m.Clause]) -> tuple[Frame, Ints]:
         """The frame within the clauses, and for each of its points the outer point that it came from."""

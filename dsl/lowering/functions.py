@@ -12,7 +12,7 @@ from ..faults import InputError
 from ..grain import Grain
 from ..units import ONE
 from . import expectation, references, timeline
-from .affine import Affine, stack
+from .affine import ROUNDING, Affine, stack
 from .application import Application
 from .frames import Frame
 from .indicators import takes_value
@@ -34,9 +34,11 @@ def _add(call: Application) -> Affine:
     parts = call.parts()
     grain = max(part.grain for part in parts)
     parts = [part.lift(grain) for part in parts]
-    return parts[0].with_parts(
-        sum((p.constant for p in parts[1:]), parts[0].constant), [t for p in parts for t in p.terms]
-    )
+    total = sum((part.constant for part in parts[1:]), parts[0].constant)
+    if sum(part.constant.any() for part in parts) > 1:
+        # Left in, the rounding of large numbers that cancel would pass for a value.
+        total = np.where(np.abs(total) < ROUNDING * sum(np.abs(part.constant) for part in parts), 0.0, total)
+    return parts[0].with_parts(total, [terms for part in parts for terms in part.terms])
 
 
 def _multiply(call: Application) -> Affine:
@@ -76,7 +78,8 @@ def _power(call: Application) -> Affine:
     if not base.terms:
         base, exponent = base.lift(exponent.grain), exponent.lift(base.grain)
         nearly_zero = (base.constant < 0) & (base.constant > -1e-7 * call.term.parts[0].type.unit.factor)
-        return base.with_parts(np.where(nearly_zero, 0, base.constant) ** exponent.constant)
+        is_root = exponent.constant % 1 != 0
+        return base.with_parts(np.where(nearly_zero & is_root, 0, base.constant) ** exponent.constant)
     if np.ptp(exponent.constant) or not (power := float(exponent.constant.flat[0])):
         raise InputError("the exponent of a variable must be one number, and not zero", "write it out")
     return base if power == 1 else _curve(call, "power", base, power)
@@ -120,7 +123,8 @@ def _equal(call: Application) -> Affine:
     left, right = call.term.parts
     if left.decides != right.decides and (count := call.part(int(right.decides))).terms:
         return takes_value(call, count, call.evaluator.certain(left if right.decides else right, call.frame))
-    return _compare(lambda gap, tie: np.abs(gap) <= tie + _TIE * call.term.decides, call)
+    noise = _TIE * left.type.unit.factor * call.term.decides
+    return _compare(lambda gap, tie: np.abs(gap) <= tie + noise, call)
 
 
 def _across_parts(function: str, call: Application) -> Affine:
@@ -160,7 +164,7 @@ def _given(call: Application) -> Affine:
 
 
 def _default(call: Application) -> Affine:
-    value = call.part()
+    value = call.evaluator.history.blanked(call.part(), call.term.parts[0], call.frame)
     missing = value.with_parts(np.isnan(value.constant).astype(float))
     points = np.flatnonzero(missing.constant.any(axis=(1, 2)))
     other = call.evaluator.value(call.term.parts[1], call.frame.take(points)).sum_into(points, call.frame.size)

@@ -11,7 +11,6 @@ from ..checking import model as m
 from ..compiled.source_map import Axis
 from ..data.dataset import check_size
 from .frames import Frame
-from .timeline import has_history
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -52,7 +51,7 @@ def expand(evaluator: "Evaluator", frame: Frame, clauses: Sequence[m.Clause]) ->
 
 def _filtered(evaluator: "Evaluator", frame: Frame, test: m.Term) -> tuple[Frame, Ints]:
     condition = evaluator.certain(test, frame)
-    if known := has_history(evaluator.horizon, frame.size, test.lag):
+    if known := evaluator.history.known(test, frame):
         condition = condition.where(known)
     condition = evaluator.require_given(frame.apply_mask(condition), test, frame)
     points = np.flatnonzero(condition.constant.any(axis=(1, 2)))

@@ -11,7 +11,7 @@ from ..faults import InputError
 from ..grain import Grain
 from .affine import Affine
 from .frames import Frame
-from .timeline import coarsen, has_history
+from .timeline import coarsen
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -22,7 +22,7 @@ def evaluate_aggregate(evaluator: "Evaluator", term: Term, how: Aggregate, frame
     if how.function == "interpolate":
         return _interpolate(evaluator, term, frame, inner, outer)
     if how.over:
-        inner = inner.masked(has_history(evaluator.horizon, inner.size, term.parts[0].lag))
+        inner = inner.masked(evaluator.history.known(term.parts[0], inner))
     value = evaluator.value(term.parts[0], inner).lift(how.over)
     if how.function in ("sum", "mean"):
         total = _total(inner.apply_mask(value), outer, frame.size, how.over)
@@ -60,7 +60,9 @@ def reduce_points(
     steps, operands = evaluator.horizon.count(grain), value.flatten()
     targets = (outer[:, None] * steps + np.arange(value.steps) * (not how.over)).ravel()
     if mask:
-        cells = np.flatnonzero(mask.lift(value.grain).flatten().constant)
+        if (mask.constant != mask.constant[:, :, :1]).any():
+            raise InputError("prev has no value here in some scenarios only", "give it one, as in prev(x, initial)")
+        cells = np.flatnonzero(mask.lift(value.grain).flatten().constant[:, 0, 0])
         operands, targets = operands.take(cells), targets[cells]
     size, linearizer = frame.size * steps, evaluator.linearizer
     if not operands.terms:

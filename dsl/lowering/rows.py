@@ -34,7 +34,7 @@ def evaluate_row(evaluator: Evaluator, row: Row) -> RowCells:
     grain = max(row.difference.grain, scope_grain(row.scope), *(flag.grain for flag in flags))
     cells = np.arange(frame.size * evaluator.horizon.count(grain))
     if frame.mask:
-        cells = np.flatnonzero(frame.mask.lift(grain).flatten().constant)
+        cells = np.flatnonzero(frame.mask.lift(grain).flatten().constant.any(axis=2))
     with evaluator.statement(row.full_name, row.span, row.doc):
         value, *states = (
             evaluator.require_given(frame.apply_mask(evaluator.value(term, frame)), term, frame)

@@ -29,16 +29,6 @@ def clock(horizon: Horizon, grain: Grain, name: str) -> Floats:
     return values if np.ptp(values) else values[:1]
 
 
-def has_history(horizon: Horizon, size: int, lag: tuple[int, int]) -> Affine | None:
-    """Where so many earlier periods and steps are known; None if that is everywhere."""
-    if lag == (0, 0):
-        return None
-    grain = Grain.STEP if lag[1] else Grain.PERIOD
-    known = horizon.cell_of(grain, Grain.PERIOD) >= lag[0]
-    known &= np.arange(horizon.count(grain)) - horizon.run_start(grain) >= lag[1]
-    return data(horizon, np.tile(known, (size, 1)), grain)
-
-
 def previous(x: Affine) -> Affine:
     """Zero where there is no step before."""
     last = x.horizon.ends_run(x.grain)
@@ -81,8 +71,11 @@ def window_reach(x: Affine, cells: Ints, duration: Floats, wait: Floats | None) 
 
 
 def delay(x: Affine, duration: Floats, initial: Affine) -> Affine:
-    """A rate as it arrives after `duration`, shared among the cells that it overlaps; `initial` arrives before."""
-    edges, run_end = _edges(x.horizon, x.grain), _run_end(x)
+    """A rate as it arrives after `duration`, shared among the cells that it overlaps; `initial` arrives before.
+
+    It goes by the time that really passes, so that as much arrives as left even where the clocks change.
+    """
+    edges, run_end = _real_edges(x.horizon, x.grain), _run_end(x)
 
     def spread(terms: Terms) -> Terms:
         step, lag = terms.cells % x.steps, x.at_cells(duration, terms.cells)[:, 0]
@@ -103,6 +96,10 @@ def _edges(horizon: Horizon, grain: Grain) -> Floats:
     """Periods keep to the calendar; the steps within them to the time that really passes."""
     if horizon.count(grain) == horizon.count(Grain.PERIOD):
         return horizon.offsets(grain)
+    return _real_edges(horizon, grain)
+
+
+def _real_edges(horizon: Horizon, grain: Grain) -> Floats:
     return np.asarray(np.r_[0, np.cumsum(horizon.lengths(grain))])
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from ..arrays import Floats
 from ..checking.model import Kind, Member, Term
 from ..compiled.problem import Domain, Stage
-from .affine import Affine
+from .affine import ROUNDING, Affine
 from .builder import NEGLIGIBLE
 from .frames import Frame
-from .timeline import has_history
+from .gaps import UndefinedArithmetic
 
 if TYPE_CHECKING:
     from .evaluator import Evaluator
@@ -29,7 +29,7 @@ def declare_variable(evaluator: "Evaluator", member: Member, frame: Frame) -> Af
     stage = Stage.PLAN if member.node.keyword == "plan" else Stage.OPERATION
     if stage is Stage.PLAN:
         lower, upper = lower.max(axis=1, keepdims=True), upper.min(axis=1, keepdims=True)
-    crossed = (lower > upper + NEGLIGIBLE * member.type.unit.factor).any(axis=1)
+    crossed = (lower > upper + _rounding(lower, upper, member.type.unit.factor)).any(axis=1)
     if crossed.any():
         point, step = divmod(int(crossed.argmax()), evaluator.horizon.count(member.grain))
         when = f" at {evaluator.horizon.label(member.grain, step)}" if member.grain else ""
@@ -50,13 +50,29 @@ def declare_variable(evaluator: "Evaluator", member: Member, frame: Frame) -> Af
 
 def _bound(evaluator: "Evaluator", member: Member, frame: Frame, term: Term | None, absent: float) -> Floats:
     """(cells, scenarios or 1). A bound that is not given, or lacks its history, is no bound."""
-    value = evaluator.value(term, frame) if term else evaluator.constant(np.full(frame.size, absent))
-    value = given_history(value, term.lag) if term else value
+    if term is None:
+        value = evaluator.constant(np.full(frame.size, absent))
+    else:
+        value = evaluator.history.blanked(evaluator.value(term, frame), term, frame)
+        _require_defined(evaluator, member, frame, term, value, absent)
     value = frame.apply_mask(value.with_parts(np.where(np.isnan(value.constant), absent, value.constant)))
     return value.lift(member.grain).flatten().constant[:, 0]
 
 
-def given_history(value: Affine, lag: tuple[int, int]) -> Affine:
-    """Not given where the earlier steps that it needs do not exist."""
-    known = has_history(value.horizon, value.size, lag)
-    return value + known.with_parts(np.where(known.constant, 0.0, np.nan)) if known else value
+def _require_defined(
+    evaluator: "Evaluator", member: Member, frame: Frame, term: Term, value: Affine, absent: float
+) -> None:
+    undefined = value.with_parts((value.constant == -absent).astype(float))
+    if np.isnan(value.constant).any():
+        undefined += UndefinedArithmetic(evaluator).of(term, frame)
+    undefined = frame.masked(evaluator.history.known(term, frame)).apply_mask(undefined)
+    if len(points := np.flatnonzero(undefined.constant.any(axis=(1, 2)))):
+        problem = f"the limit {term.span.excerpt()} of {member.name} is not a number"
+        repair = "look for a division by zero, or a root or log of a negative number; for no limit, write none"
+        raise evaluator.fault(frame, int(points[0]), term, problem, repair)
+
+
+def _rounding(lower: Floats, upper: Floats, unit: float) -> Floats:
+    """By how much two limits may cross and still count as one. Next to an exact zero, only the unit gives a scale."""
+    size = np.minimum(np.abs(lower), np.abs(upper))
+    return np.where(size == 0, NEGLIGIBLE * unit, np.maximum(NEGLIGIBLE * np.minimum(size, unit), ROUNDING * size))
