@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test test-lowest lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/msched solve examples/first_plan.msched
 
 test: $(VENV)/installed
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The tests on the lowest version of each dependency that pyproject.toml allows. TESTS=... names some of them.
+test-lowest: $(VENV)/lowest/installed
+	PATH="$(abspath $(VENV))/lowest/bin:$$PATH" $(VENV)/lowest/bin/pytest $(or $(TESTS),-n 2 --dist worksteal)
 
 # mypy does not follow package-dir, so it is shown the folders as they are laid out once installed.
 lint: $(VENV)/installed
@@ -36,4 +40,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/bench-installed: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
+	touch $@
+
+$(VENV)/lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python tests/lowest_versions.py > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(@D)/constraints.txt --editable ".[dev]"
 	touch $@

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .result import Result
 
 _LONGEST_LINE = 75
+_FIRST_REVISION = datetime(2025, 1, 1, tzinfo=UTC)
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f]")
 _ESCAPES = str.maketrans({"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"})
 # A calendar must hold something, so one with no events holds this.
@@ -50,6 +51,8 @@ def _events(result: "Result") -> Iterator[str]:
             "BEGIN:VEVENT",
             f"UID:{uuid.uuid5(uuid.NAMESPACE_URL, identity)}",
             f"DTSTAMP{_date(now)}",
+            # A calendar takes a changed event only with a higher number, and runs share nothing but the clock.
+            f"SEQUENCE:{max(0, int((now - _FIRST_REVISION).total_seconds()))}",
             f"DTSTART{_date(entry.start, is_all_day)}",
             f"DTEND{_date(entry.end, is_all_day)}",
             f"SUMMARY:{_text(work.name if assets in ('', work.name) else f'{work.name} ({assets})')}",
