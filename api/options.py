@@ -129,6 +129,7 @@ def _solver_options(options: SolveOptions) -> dict[str, object]:
 def _solver_with(options: Mapping[str, object]) -> str:
     """In place of auto, the one solver that has these options. If both have them, the choice stays open."""
     from ..backends import registry
+    from ..backends.solvers.options import UnknownOption
 
     gurobi, errors = registry.load("solver", "gurobi"), dict[str, InputError]()
     has_full_licence = not gurobi.refusal(sys.maxsize, sys.maxsize)
@@ -140,7 +141,8 @@ def _solver_with(options: Mapping[str, object]) -> str:
             errors[solver.name] = error
     fitting = [solver.name for solver in solvers if solver.name not in errors]
     if not fitting:
-        raise errors["gurobi" if has_full_licence else "highs"]
+        of_values = (error for error in errors.values() if not isinstance(error, UnknownOption))
+        raise next(of_values, errors["gurobi" if has_full_licence else "highs"])
     return "auto" if len(fitting) > 1 else str(fitting[0])
 
 

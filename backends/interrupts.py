@@ -30,6 +30,12 @@ def signal_heard(stop: threading.Event) -> str | None:
     return _heard.get(stop)
 
 
+def reclaim_ctrl_c() -> None:
+    """From a library that has put its own handler in place of Python's, as Gurobi 13 does from any thread."""
+    if _is_main_thread() and callable(handler := signal.getsignal(signal.SIGINT)):
+        signal.signal(signal.SIGINT, handler)
+
+
 @contextmanager
 def hearing_interrupts(stop: threading.Event) -> Iterator[None]:
     """The first signal sets `stop`, and that of every enclosing block. A second one is the host's again."""

@@ -1,6 +1,7 @@
 """The adapter for Gurobi."""
 
 import math
+import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -206,6 +207,8 @@ class _GurobiSession(Session):
             if state == codes.OPTIMAL:
                 return self._answer(Status.OPTIMAL)
             answer = self._answer(Status.STOPPED)
+            if state == codes.INTERRUPTED and not watch.is_over:
+                signal.raise_signal(signal.SIGINT)  # Gurobi took it before it could be reclaimed.
             if state == codes.INTERRUPTED or (state == codes.TIME_LIMIT and seconds <= self._own_seconds):
                 return answer
             if state in _OWN_LIMITS:

@@ -9,8 +9,14 @@ _TRUTHS = {"true": True, "on": True, "yes": True, "1": True, "false": False, "of
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number"}
 
 
+class UnknownOption(InputError):
+    """It may be another solver's."""
+
+
 def unknown_option(solver: str, name: str, known: Iterable[str]) -> InputError:
-    return InputError(f"{solver} has no option {name}", suggest(name, known, f"see the options in {solver}'s manual"))
+    return UnknownOption(
+        f"{solver} has no option {name}", suggest(name, known, f"see the options in {solver}'s manual")
+    )
 
 
 def refused_value(solver: str, name: str, value: object, repair: str) -> InputError:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from time import monotonic
 
 from ...dsl.arrays import Floats
+from ..interrupts import reclaim_ctrl_c
 from .protocol import STOPPED, Request
 
 LOG = logging.getLogger("msched.solver")
@@ -81,6 +82,7 @@ class Watch:
         patience = math.inf
         while not ended.is_set() and monotonic() < patience:
             ended.wait(_SECONDS_BETWEEN_LOOKS)
+            reclaim_ctrl_c()
             if self.request.progress:
                 self.request.progress(self.latest.objective, self.latest.bound)
             if self.is_over:

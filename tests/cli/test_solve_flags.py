@@ -40,6 +40,8 @@ def test_auto_takes_the_solver_that_has_the_options():
     pytest.importorskip("gurobipy")
     assert msched.solve(FIRST, solver_options={"MIPFocus": 1}).solver == "gurobi"
     assert msched.solve(FIRST, solver_options={"mip_detect_symmetry": False}).solver == "highs"
+    with pytest.raises(msched.StudyError, match="MIPFocus cannot be 7"):
+        msched.solve(FIRST, solver_options={"MIPFocus": 7})
 
 
 def test_the_result_tells_of_handovers_and_the_searchs_warnings(monkeypatch, tmp_path):

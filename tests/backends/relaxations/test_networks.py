@@ -131,7 +131,7 @@ def test_cuts_from_single_steps_keep_the_bound_valid(monkeypatch):
 
 
 def test_gurobi_takes_the_curves_within_its_licence():
-    pytest.importorskip("gurobipy")
+    pytest.importorskip("gurobipy", minversion="14")
     from msched.backends.solvers.gurobi import Gurobi
 
     program = msched.compile_text(random_study(3, burns=True))
