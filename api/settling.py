@@ -24,7 +24,7 @@ _FALSE_BOUND = "the plan is valid, but not proven to be the best: it beats the s
 
 
 def settle_costs(solution: Solution) -> None:
-    if not solution.linearizer.extremes:
+    if not solution.linearizer.may_overstate:
         return
     costs: dict[str, Affine] = {}
     for rule in solution.dataset.model.rules_of(Cost):
@@ -40,7 +40,7 @@ def settle_objective(solution: Solution, done: Run, log: FaultLog) -> Run:
     A bound beyond the plan's true objective shows that the model or the solver erred, and proves nothing.
     """
     stated, search = solution.lowered.objective, done.search
-    if stated is None and not solution.linearizer.extremes:
+    if stated is None and not solution.linearizer.may_overstate:
         return done
     value = solution.total_cost()
     if stated:

@@ -44,15 +44,26 @@ class Curve:
         values = np.nan_to_num(np.array(corners), nan=0.0, posinf=np.inf, neginf=-np.inf)
         return values.min(axis=0), values.max(axis=0)
 
+    def slopes(self, lower: Floats, upper: Floats) -> list[tuple[Ints, Mask, Mask]]:
+        """For each input: its columns, and where the result may increase with it, and may decrease, within bounds."""
+        if self.kind == "product":
+            pairs = (self.argument, self.other), (self.other, self.argument)
+            return [(factor, upper[other] > 0, lower[other] < 0) for factor, other in pairs]
+        if self.kind == "power" and self.exponent > 0 and self.exponent % 2 == 0:
+            return [(self.argument, upper[self.argument] > 0, lower[self.argument] < 0)]
+        increases = np.full(len(self.argument), self.exponent > 0)
+        return [(self.argument, increases, ~increases)]
+
     def by_convexity(self, lower: Floats, rises: Mask, falls: Mask) -> list["Curve"]:
         """Its convex part and the rest, given the columns that could gain by rising or by falling."""
         convex = np.zeros(len(self.result), dtype=bool)
-        if self.kind == "power" and self.exponent > 1:
-            convex = ~rises[self.result] & ((self.exponent % 2 == 0) | (lower[self.argument] >= 0))
+        if self.kind != "product" and self.exponent > 1:
+            is_even = self.kind == "power" and self.exponent % 2 == 0
+            convex = ~rises[self.result] & (is_even | (lower[self.argument] >= 0))
         elif self.kind == "power" and 0 < self.exponent < 1:
             convex = ~falls[self.result]
-        parts = ((True, convex), (False, ~convex))
-        return [replace(self.select(keep), is_convex=flag) for flag, keep in parts if keep.any()]
+        parts = replace(self.select(convex), kind="power", is_convex=True), self.select(~convex)
+        return [part for part in parts if len(part.result)]
 
     def select(self, keep: Mask | Ints) -> "Curve":
         return replace(self, result=self.result[keep], argument=self.argument[keep], other=self.other[keep])

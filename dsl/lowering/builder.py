@@ -123,6 +123,14 @@ class Builder:
             self.row_count += value.size
         return group, np.flatnonzero(needed)
 
+    def free_rows(self, group: Group, below: Mask, above: Mask) -> None:
+        """Takes away the lower or the upper limit of some of the group's rows."""
+        for position, block in enumerate(self.row_blocks):
+            if block.group is group:
+                lower = np.where(below[:, None], -np.inf, block.lower)
+                upper = np.where(above[:, None], np.inf, block.upper)
+                self.row_blocks[position] = replace(block, lower=lower, upper=upper)
+
     def range_of(self, value: Affine, bounds: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
         """The least and greatest value of each cell in any scenario. Merge the expression first, for tight ones."""
         least, greatest = self.range_by_scenario(value, bounds)

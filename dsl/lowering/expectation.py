@@ -21,7 +21,7 @@ def expected(call: Application) -> Affine:
     flat, unit = value.flatten().merged(), call.term.type.unit
     origin, cells = call.evaluator.origin(call.frame, value.grain, "expected"), np.arange(flat.size)
     mean = builder.add_columns(origin, cells, *builder.range_of(flat), Domain.CONTINUOUS, Stage.PLAN, unit)
-    builder.add_rows(origin, cells, flat - mean, "==", unit, pooled=True)
+    call.evaluator.linearizer.tie(origin, cells, mean, flat, unit, pooled=True)
     return mean.unflatten(value.grain)
 
 

@@ -1,7 +1,7 @@
 """Exact linear forms of logic, extremes and products with a binary, and records for the curves that have none."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..units import ONE, Unit
 from .affine import Affine, stack, term_counts
 from .big_m import BoundFinder, Conditional, SwitchedRows, add_conditional
 from .builder import NEGLIGIBLE, Builder
+from .monotonicity import Definition, Gains
 from .quantiles import Quantile
 from .running_sums import hold_to_one
 
@@ -40,6 +41,15 @@ class Linearizer:
     conditionals: list[Conditional] = field(default_factory=list)
     switched: list[SwitchedRows] = field(default_factory=list)
     extremes: list[Greatest | Quantile] = field(default_factory=list)
+    definitions: list[Definition] = field(default_factory=list)
+    has_loose_definitions: bool = False
+    # Whether what a helper is made of is pushed only as the helper is. If not, it counts as pushed both ways.
+    sees_through: ClassVar[bool] = True
+
+    @property
+    def may_overstate(self) -> bool:
+        """Whether a helper column can lie off its value in a plan that breaks no row."""
+        return bool(self.extremes) or self.has_loose_definitions
 
     def binary(self, value: Affine) -> Affine:
         if not self.builder.is_binary(value := value.merged()).all():
@@ -74,7 +84,10 @@ class Linearizer:
         whole = Domain.IMPLIED if binary and builder.is_whole(value)[cells].all() else Domain.INTEGER
         domain = whole if binary else Domain.CONTINUOUS
         columns = builder.add_columns(origin, cells, least[cells], greatest[cells], domain, stage[cells], unit)
-        builder.add_rows(replace(origin, is_helper=True), cells, columns - value.take(cells), "==", unit)
+        if binary:
+            builder.add_rows(replace(origin, is_helper=True), cells, columns - value.take(cells), "==", unit)
+        else:
+            self.tie(replace(origin, is_helper=True), cells, columns, value.take(cells), unit)
         return _certain(_without(value, cells)) + columns.sum_into(cells, value.size)
 
     def any_of(self, origin: Origin, operands: Affine, targets: Ints, size: int) -> Affine:
@@ -94,7 +107,14 @@ class Linearizer:
         return builder.constant(certain) + single + result.sum_into(cells, size)
 
     def greatest(
-        self, origin: Origin, operands: Affine, targets: Ints, size: int, unit: Unit, spans_scenarios: bool = False
+        self,
+        origin: Origin,
+        operands: Affine,
+        targets: Ints,
+        size: int,
+        unit: Unit,
+        spans_scenarios: bool = False,
+        at_least: float = -np.inf,
     ) -> Affine:
         """Held above the operands; `finish` also holds it down to one of them if anything could gain otherwise."""
         builder, operands = self.builder, operands.merged()
@@ -112,7 +132,8 @@ class Linearizer:
         cells, slot = np.unique(targets[shared], return_inverse=True)
         stage = Stage.PLAN if spans_scenarios else _greatest_by(slot, stages[shared], len(cells), 0)
         ceiling, parts = _greatest_by(slot, greatest[shared], len(cells), -np.inf), operands.take(shared)
-        result = builder.add_columns(origin, cells, floor[cells], ceiling, Domain.CONTINUOUS, stage, unit)
+        floor = np.maximum(floor[cells], at_least)
+        result = builder.add_columns(origin, cells, floor, ceiling, Domain.CONTINUOUS, stage, unit)
         if len(cells):
             group = builder.add_rows(origin, cells[slot], result.take(slot) - parts, ">=", unit)
             self.extremes.append(Greatest(origin, cells, result, parts, slot, unit, group, spans_scenarios))
@@ -145,8 +166,13 @@ class Linearizer:
         stage = np.maximum(builder.stage_of(switch), builder.stage_of(value))
         domain = Domain.IMPLIED if builder.is_binary(value).all() and unit.factor == 1 else Domain.CONTINUOUS
         result = builder.add_columns(origin, cells, np.minimum(least, 0), np.maximum(greatest, 0), domain, stage, unit)
+        first = len(self.conditionals)
         self.add_when(origin, cells, result, "==", switch, unit)
+        middle = len(self.conditionals)
         self.add_when(origin, cells, result - value, "==", -switch + 1.0, unit)
+        if len(cells) and self.sees_through:
+            when_off, when_on = range(first, middle), range(middle, len(self.conditionals))
+            self.definitions.append(Definition(cells, result, value, when_off=when_off, when_on=when_on))
         return result
 
     def curve(
@@ -158,6 +184,11 @@ class Linearizer:
         exponent: float = 2.0,
     ) -> Affine:
         builder, size = self.builder, arguments[0].size
+        if kind == "signed_square" or (kind == "power" and exponent > 1 and exponent % 2 == 1):
+            # An odd curve is concave below zero, and its mirror image is then one that tangents can hold.
+            least, greatest = builder.range_of(arguments[0].merged())
+            if (greatest <= 0).all() and (least < 0).any():
+                return -self.curve(origin, kind, [-arguments[0]], units, exponent)
         parts = [self.define(origin, part, unit).merged() for part, unit in zip(arguments, units, strict=True)]
         empty = np.empty(0, dtype=np.int64)
         ends = [part.terms[0] if part.terms else None for part in (parts[0], parts[-1])]
@@ -176,41 +207,85 @@ class Linearizer:
         fixed = parts[0].with_parts(curve.at(parts[0].constant, parts[-1].constant))
         return _without(fixed, cells) + result.sum_into(cells, size)
 
+    def tie(self, origin: Origin, cells: Ints, result: Affine, value: Affine, unit: Unit, pooled: bool = False) -> None:
+        """Makes new columns, whose bounds are those of the merged `value`, equal to it."""
+        group, points = self.builder.add_needed_rows(origin, cells, result - value, "==", unit, pooled)
+        if len(cells) and self.sees_through:
+            self.definitions.append(Definition(cells, result, value, group, points))
+
     def finish(self, objective: Affine, log: FaultLog) -> None:
         """Adds what had to wait until all rows were known."""
-        for extreme in reversed(self.extremes):
-            with log.at(extreme.origin.span):
-                columns = extreme.result.terms[0].columns
-                if isinstance(extreme, Quantile):
-                    falls, rises = (self._may_gain(objective, direction)[columns] for direction in (-1, 1))
-                    extreme.hold(self, np.flatnonzero(falls), 1)
-                    extreme.hold(self, np.flatnonzero(rises), -1)
-                else:
-                    self._hold_down(extreme, np.flatnonzero(self._may_gain(objective, 1, extreme.group)[columns]))
+        if self.extremes or self.builder.curves:
+            self._hold_helpers(objective, log)
         if self.conditionals:
             finder = BoundFinder(self.builder)
             for row in self.conditionals:
                 with log.at(row.origin.span):
                     self.switched.append(add_conditional(row, finder))
-        if self.builder.curves:
-            rises, falls = self._may_gain(objective, 1), self._may_gain(objective, -1)
-            self.builder.curves = [
-                part for curve in self.builder.curves for part in curve.by_convexity(self.builder.lower, rises, falls)
-            ]
 
-    def _may_gain(self, objective: Affine, direction: int, besides: Group | None = None) -> Mask:
-        """The columns whose moving in this direction could lower the objective or relieve a row."""
-        gains = np.zeros(len(self.builder.lower), dtype=bool)
-        sides = [(value.terms, 1) for value in (objective.merged(), *(row.value for row in self.conditionals))]
-        for block in self.builder.row_blocks:
-            limits = ((block.upper, 1), (block.lower, -1)) if block.group is not besides else ()
-            sides += [(block.terms, sign) for limit, sign in limits if np.isfinite(limit).any()]
-        for terms, sign in sides:
-            for part in terms:
-                gains[part.columns[(part.factors * sign * direction < 0).any(axis=1)]] = True
-        for curve in self.builder.curves:
-            gains[curve.argument] = gains[curve.other] = True
+    def _gains_from(self, objective: Affine) -> Gains:
+        gains = Gains(len(self.builder.lower))
+        gains.from_lowering(objective.merged().terms)
         return gains
+
+    def _hold_helpers(self, objective: Affine, log: FaultLog) -> None:
+        """Ties each helper column to its value on the sides from which something could gain by leaving it."""
+        builder, gains = self.builder, self._gains_from(objective)
+        helpers: list[Greatest | Quantile | Definition | Curve] = [*self.extremes, *self.definitions, *builder.curves]
+        own_rows = {helper.group for helper in helpers if isinstance(helper, Greatest | Definition)}
+        own_conditionals = {position for one in self.definitions for position in (*one.when_off, *one.when_on)}
+        for block in builder.row_blocks:
+            if block.group not in own_rows:
+                gains.from_rows(block)
+        for position, row in enumerate(self.conditionals):
+            if position not in own_conditionals:
+                gains.from_lowering(row.value.terms)
+        is_curved = np.zeros(len(builder.lower), dtype=bool)
+        for curve in builder.curves:
+            is_curved[curve.result] = True
+
+        for helper in sorted(helpers, key=lambda helper: -_columns_of(helper)[0]):
+            rises, falls = gains.rises[_columns_of(helper)], gains.falls[_columns_of(helper)]
+            if isinstance(helper, Curve):
+                gains.through(helper, builder.lower, builder.upper)
+                if not self.sees_through:
+                    gains.rises[np.r_[helper.argument, helper.other]] = True
+                    gains.falls[np.r_[helper.argument, helper.other]] = True
+            elif isinstance(helper, Definition):
+                falls |= ~rises
+                gains.hand_down(helper.value, rises, falls)
+                self._loosen(helper, is_curved, rises, falls)
+            elif isinstance(helper, Quantile):
+                with log.at(helper.origin.span):
+                    helper.hold(self, np.flatnonzero(falls), 1)
+                    helper.hold(self, np.flatnonzero(rises), -1)
+                gains.hand_down(helper.operand, rises, falls)
+            else:
+                with log.at(helper.origin.span):
+                    self._hold_down(helper, np.flatnonzero(rises))
+                gains.hand_down(helper.operands, rises[helper.targets], np.ones(len(helper.targets), dtype=bool))
+        builder.curves = [
+            part for curve in builder.curves for part in curve.by_convexity(builder.lower, gains.rises, gains.falls)
+        ]
+
+    def _loosen(self, definition: Definition, is_curved: Mask, rises: Mask, falls: Mask) -> None:
+        """A solver may leave a convex curve on its harmless side. Putting it back must then break no row."""
+        holds_curve = np.zeros(len(rises), dtype=bool)
+        for part in definition.value.terms:
+            holds_curve[part.cells[is_curved[part.columns]]] = True
+        may_exceed, may_fall_short = holds_curve & ~rises, holds_curve & ~falls
+        if not (may_exceed | may_fall_short).any():
+            return
+        self.has_loose_definitions = True
+        if definition.group is not None:
+            self.builder.free_rows(definition.group, may_fall_short[definition.points], may_exceed[definition.points])
+        for position in definition.when_on:
+            row = self.conditionals[position]
+            is_needless = (may_exceed if row.sign > 0 else may_fall_short)[definition.cells.searchsorted(row.cells)]
+            kept = np.flatnonzero(~is_needless)
+            self.conditionals[position] = replace(
+                row, cells=row.cells[kept], value=row.value.take(kept).merged(), off=row.off.take(kept)
+            )
 
     def _hold_down(self, extreme: Greatest, points: Ints) -> None:
         if not len(points):
@@ -228,7 +303,12 @@ class Linearizer:
         self.add_when(extreme.origin, cells, result - extreme.operands.take(chosen), "<=", -picks + 1.0, extreme.unit)
 
     def absolute(self, origin: Origin, value: Affine, unit: Unit) -> Affine:
-        return self.greatest(origin, stack([value, -value]), np.tile(np.arange(value.size), 2), value.size, unit)
+        targets = np.tile(np.arange(value.size), 2)
+        return self.greatest(origin, stack([value, -value]), targets, value.size, unit, at_least=0.0)
+
+
+def _columns_of(helper: Greatest | Quantile | Definition | Curve) -> Ints:
+    return helper.result if isinstance(helper, Curve) else helper.result.terms[0].columns
 
 
 def _is_one_column(value: Affine, factor: float) -> Mask:

@@ -3,15 +3,17 @@
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints
 from ...compiled.source_map import Group, Origin
 from ...units import Unit
 from ..affine import Affine
 from ..big_m import BoundFinder
 from ..linearization import Linearizer
+from ..monotonicity import Gains
 from .ownership import LEADER, Claims, Ownership
 
 _SLACK = 0.01
@@ -25,6 +27,7 @@ def loosened(bound: Floats, unit: float = 1.0) -> Floats:
 @dataclass
 class FollowerLinearizer(Linearizer):
     claims: Claims = field(default_factory=Claims)
+    sees_through: ClassVar[bool] = False
 
     def ownership(self) -> Ownership:
         """Only until `finish` has made rows of the conditionals."""
@@ -62,11 +65,12 @@ class FollowerLinearizer(Linearizer):
             reach = np.where(owners[position][:, None] == number, own, reach)
         return reach
 
-    def _may_gain(self, objective: Affine, direction: int, besides: Group | None = None) -> Mask:
+    def _gains_from(self, objective: Affine) -> Gains:
         """Where a follower's objective holds a helper tight, what the leader would like does not count."""
-        gains, held = np.zeros((2, len(self.builder.lower)), dtype=bool)
-        for part in (part for value in self.claims.objectives.values() for part in value.merged().terms):
-            gains[part.columns[part.factors[:, 0] * direction < 0]] = True
-            held[part.columns[part.factors[:, 0] * direction > 0]] = True
-        free = objective.with_parts(objective.constant, [part.select(~held[part.columns]) for part in objective.terms])
-        return np.asarray(gains | super()._may_gain(free, direction, besides))
+        gains, leaders = Gains(len(self.builder.lower)), super()._gains_from(objective)
+        for value in self.claims.objectives.values():
+            gains.from_lowering(value.merged().terms)
+        rises, falls = leaders.rises & ~gains.falls, leaders.falls & ~gains.rises
+        gains.rises |= rises
+        gains.falls |= falls
+        return gains
