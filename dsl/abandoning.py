@@ -21,6 +21,16 @@ def checkpoint() -> None:
         raise Abandoned
 
 
+def started(work: Callable[[], object], name: str) -> threading.Thread:
+    """Not a daemon: an interpreter that exits under a running solver aborts."""
+    thread = threading.Thread(target=work, name=name)
+    try:
+        thread.start()
+    except RuntimeError:  # There is no room for its stack.
+        raise MemoryError from None
+    return thread
+
+
 def until(is_over: Callable[[], bool], work: Callable[[], T]) -> T:
     """Raises Abandoned as soon as `is_over`. The work has its own thread, which ends at its next checkpoint."""
     outcome, given_up = Future[T](), threading.Event()
@@ -34,7 +44,8 @@ def until(is_over: Callable[[], bool], work: Callable[[], T]) -> T:
 
     if is_over():
         raise Abandoned
-    threading.Thread(target=copy_context().run, args=(run,), name="msched-work").start()
+    context = copy_context()
+    started(lambda: context.run(run), "msched-work")
     try:
         while wait([outcome], _SECONDS_BETWEEN_LOOKS).not_done:
             if is_over():

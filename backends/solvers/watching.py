@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
 
+from ...dsl.abandoning import started
 from ...dsl.arrays import Floats
 from ..interrupts import reclaim_ctrl_c
 from .protocol import STOPPED, Request
@@ -59,9 +60,7 @@ class Watch:
             self._guarded(solve)
             ended.set()
 
-        # Not a daemon: an interpreter that exits under a running solver aborts.
-        worker = threading.Thread(target=work, name="msched-solver")
-        worker.start()
+        worker = started(work, "msched-solver")
         try:
             self._wait(ended, grace)
         except BaseException:

@@ -8,7 +8,7 @@ import pytest
 
 import msched
 from msched.api.evaluation import Solves
-from msched.dsl.compiled.problem import ByScenario
+from msched.dsl.compiled.problem import ByScenario, Domain
 from support import HEAD, command, horizon
 
 PLANT = """
@@ -139,3 +139,22 @@ def test_a_start_that_cannot_be_read_is_an_error(name, said, tmp_path):
     code, _, err = command("solve", tmp_path / "study.msched", "--start", tmp_path / name)
     assert code == 2
     assert said in err
+
+
+def test_upgrades_are_taken_from_their_table_and_unknown_ones_passed_over():
+    text = """component Main { plan lagged: binary; cost lag: 2 USD * lagged
+  upgrade { action = "lag"; taken = lagged; cost = 2 USD } }
+Main east {}; Main west {}"""
+    plan, said = started(text, pandas.DataFrame({"action": "lag", "asset": ["west", "south"]}))
+    assert plan.upgrades.asset.tolist() == ["west"]
+    assert "south" in said
+
+
+def test_a_start_follows_the_columns_of_a_changed_model():
+    program = msched.compile_text(study())
+    program.model.add_constraints(program.model.add_variables(0, 9, name="spare") >= 1)
+    result = program.solve(start=table(one=9, two=4), solver="highs", time_limit=0)
+    search = result._run.search
+    given, whole = search.settings.start, search.layout.problem.domain == Domain.INTEGER
+    assert np.isnan(given[~whole]).all()
+    assert np.flatnonzero(given[whole] == 1).tolist() == [8, 29 + 3]

@@ -257,3 +257,11 @@ def test_a_full_standard_output_or_log_loses_nothing(has_folder, tmp_path):
         err = running.communicate(timeout=120)[1]
     assert "standard output cannot be written" in err and "overhaul" in err and "Traceback" not in err
     assert (running.returncode, (tmp_path / "schedule.csv").exists()) == ((0, True) if has_folder else (2, False))
+
+
+@posix
+def test_ctrl_c_in_a_sweep_keeps_the_values_so_far(monkeypatch):
+    before(monkeypatch, evaluation, "_layout", ctrl_c, on_call=2)
+    _, answer = answer_to("sweep", FIRST, "Generator.coal.p_max", "150 MW", "160 MW", "170 MW", "--solver", "highs")
+    assert [point["status"] for point in answer["points"]] == ["optimal", "stopped"]
+    assert "Ctrl-C" in said(answer["points"][1])
