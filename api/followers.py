@@ -31,7 +31,7 @@ def followers_in_model(lowered: Lowered) -> list[str]:
     return [*notes, f"leader: {counted(int((~is_followers).sum()), 'row')} ({statements(~is_followers)})"]
 
 
-def _findings(run: Run) -> Findings:
+def findings_of(run: Run) -> Findings:
     assert isinstance(run.by, BilevelMethod)
     return run.by.findings
 
@@ -41,7 +41,7 @@ def _place(lowered: Lowered) -> Span | None:
 
 
 def followers_in_result(lowered: Lowered, run: Run, solution: Solution | None) -> dict[str, Any]:
-    findings, entries = _findings(run), []
+    findings, entries = findings_of(run), []
     assert lowered.problem.followers is not None
     for follower, form in zip(lowered.problem.followers.in_order, lowered.followers, strict=True):
         value = float(follower.cost @ solution.layout.first_scenario(solution.x)) if solution else None
@@ -51,7 +51,7 @@ def followers_in_result(lowered: Lowered, run: Run, solution: Solution | None) -
 
 
 def followers_warnings(lowered: Lowered, run: Run) -> list[Fault]:
-    findings, place = _findings(run), _place(lowered)
+    findings, place = findings_of(run), _place(lowered)
     return [
         *(Fault(f"the search had to widen {what}", "", place) for what in findings.widened),
         *(Fault(doubt, repair, place) for doubt, repair in findings.doubts.items()),
@@ -63,7 +63,11 @@ def followers_obstacle(lowered: Lowered, run: Run) -> list[Fault]:
     if run.verdict == "unbounded":
         problem = "the leader's objective has no limit, even though the followers optimise"
         return [Fault(problem, "bound the leader's variables, and the prices that it gains from", _place(lowered))]
-    if (obstacle := _findings(run).obstacle) is None:
+    if (obstacle := findings_of(run).obstacle) is None:
         return []
     problem = f"the rules can hold together, but not once the followers optimise: at the leader's best try, {obstacle}"
-    return [Fault(problem, "loosen that rule, or give the leader more to decide", _place(lowered))]
+    notes = [Fault(problem, "loosen that rule, or give the leader more to decide", _place(lowered))]
+    if assumptions := findings_of(run).assumptions:
+        problem = f"that there is no plan is not proven outright, but assumes that {'; that '.join(assumptions)}"
+        notes.append(Fault(problem, "", _place(lowered)))
+    return notes

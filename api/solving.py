@@ -104,7 +104,13 @@ def solve_lowered(
     size = len(stated.solved.columns), len(stated.solved.rows)
     LOG.info("solving %d columns and %d rows, with solver %s and method %s", *size, how.solver, how.method)
     try:
+        started = monotonic()
         done = run(stated.solved, how.solver, how.method, how.settings)
+        if lowered.followers:
+            from .price_caps import with_caps_widened
+
+            lowered, done = with_caps_widened(lowered, done, how, started)
+            stated = _AsItIs(done.search.layout, done.search.layout)
         conflict = []
         if done.verdict in ("infeasible", "unbounded"):
             conflict = _followers_obstacle(lowered, done) or explain(lowered, done)

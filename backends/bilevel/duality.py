@@ -6,13 +6,17 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import lsqr
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.propagation import term_ranges, tighten
+from ...dsl.compiled.structure import connected
 from ..model.assembly import Assembly, keeping_rows
 from ..solvers.protocol import Request, Solver
 from .game import DEAREST, Game
 from .subgames import Subgame
+
+_TRUSTED = 1e3
 
 
 class Dual:
@@ -33,11 +37,16 @@ class Dual:
         self.limit, self.floor = found.limit[self.conditions], np.where(found.is_equation[self.conditions], -np.inf, 0)
         self.transposed, self.margins = csr_array(matrix[:, self.columns].T), -csr_array(matrix[:, self.links].T)
 
-    def add_to(self, assembly: Assembly) -> Ints:
-        """Feasible duals, and the prices that they give."""
+    def add_to(self, assembly: Assembly, in_order: bool = False) -> Ints:
+        """Feasible duals, and the prices that they give.
+
+        `in_order` gives each earlier follower's cost a multiplier too, as the row that holds it at its optimum has.
+        """
         game, cost = self.game, self.cost[self.columns]
         duals = assembly.add_columns(self.floor, np.full(len(self.floor), np.inf))
-        assembly.add_rows(cost, cost, (self.transposed, duals))
+        earlier = game.costs[1 : self.last if in_order else 1, self.columns]
+        multipliers = assembly.add_columns(np.zeros(len(earlier)), np.full(len(earlier), np.inf))
+        assembly.add_rows(cost, cost, (self.transposed, duals), (csr_array(-earlier.T), multipliers))
         own = ((game.row_owner == self.last) & self.part.rows)[game.followers.priced_rows]
         prices = game.row_duals(game.followers.priced_rows[own])[:, self.conditions] * game.scales[self.last]
         scale = self.weight * game.scales[self.last]
@@ -64,13 +73,36 @@ class Dual:
         entries = self.margins.tocoo()
         ends = term_ranges(entries.data, low[entries.col], high[entries.col])
         least, greatest = (np.bincount(entries.row, end, len(self.links)).astype(float) for end in ends)
-        return least, greatest
+        # A big-M of that size is true, but a solver that is given it can call a feasible model infeasible.
+        trusted = _TRUSTED * self.usual_margins()
+        return np.where(least < -trusted, -np.inf, least), np.where(greatest > trusted, np.inf, greatest)
 
     def usual_duals(self) -> Floats:
         """If each condition had to make up for the dearest cost alone."""
         entries, largest = abs(self.transposed).tocoo(), np.zeros(len(self.floor))
         np.maximum.at(largest, entries.col, entries.data)
         return self.dearest / np.where(largest, largest, np.inf)
+
+    @cached_property
+    def chained_duals(self) -> Floats:
+        """As `usual_duals`, but allowing for rows that each multiply the price of the next.
+
+        A dual times its row's coefficient is a cost, so the scales that bring all coefficients nearest to 1, as in
+        Curtis and Reid's method, tell how large a dual can be in units in which nothing is multiplied.
+        """
+        entries, usual = abs(self.transposed).tocoo(), self.usual_duals()
+        column_count, count = entries.shape
+        kept = entries.data > 0
+        ends = entries.row[kept], column_count + entries.col[kept]
+        if not kept.any():
+            return usual
+        each = np.tile(np.arange(kept.sum()), 2)
+        incidence = csr_array((np.ones(len(each)), (each, np.concatenate(ends))), (kept.sum(), column_count + count))
+        logs = lsqr(incidence, -np.log(entries.data[kept]), atol=1e-10, btol=1e-10)[0]
+        scales, piece = np.exp(np.clip(logs, -50, 50)), connected(column_count + count, *ends)
+        dearest = np.zeros(piece.max() + 1)
+        np.maximum.at(dearest, piece[:column_count], np.abs(self.cost[self.columns]) * scales[:column_count])
+        return np.asarray(np.maximum(usual, (dearest[piece] * scales)[column_count:]))
 
     def usual_margins(self) -> Floats:
         return np.asarray(abs(self.margins) @ self.usual_duals())

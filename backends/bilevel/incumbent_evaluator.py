@@ -30,12 +30,14 @@ class Findings:
     """`assumptions` are what the bound rests on, and `widened` the guesses that proved too narrow and were mended.
 
     `doubts` are signs that an assumption is false, with their repairs. `obstacle` is why the first decision failed.
+    `prices_may_pass_caps` says that a price was seen at the compiler's cap, or that the rows could take one beyond it.
     """
 
     assumptions: list[str] = field(default_factory=list)
     widened: list[str] = field(default_factory=list)
     doubts: dict[str, str] = field(default_factory=dict)
     obstacle: str | None = None
+    prices_may_pass_caps: bool = False
 
     def note_widening(self, what: str) -> None:
         self.widened += [] if what in self.widened else [what]
@@ -56,6 +58,8 @@ class IncumbentEvaluator:
         self._exclusions: list[Rows] = []
         self._firm, self._guessed, self._of_judged = -math.inf, -math.inf, math.inf
         self._seconds_to_judge, self._has_reached_cap, self._is_exhausted = 0.0, False, False
+        self.rounds_left = math.inf  # relaxations to solve before a method hands back
+        self.lacks_weight = False  # no weight reproduces the followers' order at some plan that was found
 
     def judge(self, decision: Floats) -> Reaction:
         """Offers the best plan that the decision allows. It is worth a little time beyond the limit."""
@@ -92,14 +96,22 @@ class IncumbentEvaluator:
             self.findings.note_widening("the weight that keeps the followers in order")
         if widening.limits:
             self.findings.note_widening("the limits on the followers' duals")
-        if widening.fails:
-            doubt = "no weight reproduces the followers' order at a plan that was found, so a better one may be hidden"
-            self.findings.doubts[doubt] = "round costs that differ by very little"
+        self.lacks_weight |= widening.fails
 
-    def widen(self) -> tuple[float, float, float]:
+    def drop_guesses(self, doubt: str, repair: str) -> None:
+        """Falls back on the bound that is proven outright."""
+        self.findings.doubts[doubt] = repair
+        self._void_guesses()
+
+    def prove(self, bound: float) -> None:
+        """A bound on the decisions not yet judged that rests on no guess."""
+        self._firm = max(self._firm, bound)
+        self._publish()
+
+    def widen(self, for_chains: bool) -> tuple[float, float, float]:
         """Returns what `restore` needs."""
         kept = self._guessed, self.reformulation.weight, self.reformulation.allowance
-        self.reformulation.widen()
+        self.reformulation.widen(for_chains)
         self._void_guesses()
         return kept
 
@@ -121,6 +133,7 @@ class IncumbentEvaluator:
         reached = (x[capped] >= model.upper[capped] - 1e-6) | (x[capped] <= model.lower[capped] + 1e-6)
         if reached.any() and not self._has_reached_cap:
             column, self._has_reached_cap = capped[reached.argmax()], True
+            self.findings.prices_may_pass_caps = True
             name = self.game.problem.describe_column(column)
             doubt = f"{name} reaches the cap that was guessed for it, so a better plan may be hidden"
             self.findings.doubts[doubt] = "give the price limits of its own, in a row of the leader's"
@@ -150,16 +163,20 @@ class IncumbentEvaluator:
         points = [x for x in (answer.x, *reversed(found)) if x is not None and len(x) == len(model.lower)]
         return answer, points[:_MOST_CANDIDATES]
 
+    def below_cutoff(self, model: FlatModel) -> FlatModel:
+        cutoff = self.search.cutoff
+        return model.with_rows(single_row(model.cost, upper=cutoff - model.offset)) if math.isfinite(cutoff) else model
+
     def bound_by(self, model: FlatModel, is_firm: bool, share: float = 1.0) -> Floats | None:
         """Solves a relaxation, judges what it finds, and returns its best point."""
         search, edition, cutoff = self.search, self.edition, self.search.cutoff
         floor = min(cutoff, self._of_judged)
-        if math.isfinite(cutoff):
-            model = model.with_rows(single_row(model.cost, upper=cutoff - model.offset))
+        model = self.below_cutoff(model)
         request = replace(
             search.request(search.settings.gap / 2), progress=lambda _, b: search.report(bound=min(b, floor))
         )
         answer, points = self.solve(model, request, share)
+        self.rounds_left -= 1
         self.judge_all(points)
         self._is_exhausted = answer.status is Status.INFEASIBLE
         if is_firm:
@@ -177,7 +194,7 @@ class IncumbentEvaluator:
     @property
     def is_done(self) -> bool:
         """With no decision left to judge, a gap that remains cannot be closed."""
-        return self.search.is_done or self._is_exhausted
+        return self.search.is_done or self._is_exhausted or self.rounds_left <= 0
 
     @property
     def rests_on_guesses(self) -> bool:

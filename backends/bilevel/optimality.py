@@ -23,6 +23,7 @@ class Optimality:
 
     def __init__(self, dual: Dual, allowance: float, bounds: tuple[Floats, Floats]):
         self.dual, self.bounds, self.allowance = dual, bounds, allowance
+        self.usual = dual.usual_duals()
         self.guess = allowance * dual.usual_margins()
         self.breaks: dict[int, list[float]] = {}
         self.pairs = np.zeros(len(dual.limit), dtype=bool)
@@ -72,7 +73,7 @@ class Optimality:
                 on, off = switches[ends[0][switches] > 0.5], switches[ends[1][switches] < 0.5]
                 assembly.add_rows(0.0, np.inf, (1.0, on), (-1.0, flag + 0 * on))
                 assembly.add_rows(-np.inf, 1.0, (1.0, off), (1.0, flag + 0 * off))
-        limits = self.allowance * self.dual.usual_duals()[chosen]
+        limits = self.allowance * self.usual[chosen]
         columns = np.arange(matrix.shape[1])
         assembly.add_rows(-np.inf, self.dual.limit[chosen], (matrix[chosen], columns), (-room[chosen], is_slack))
         assembly.add_rows(-np.inf, limits, (1.0, duals[chosen]), (limits, is_slack))
@@ -110,9 +111,13 @@ class Optimality:
         needed = np.where(np.isinf(np.where(margins > 0, high, low)), np.abs(margins), 0)
         binds = needed > self.guess + 1e-7
         self.guess[binds] = 10 * needed[binds]
-        excess = (duals[self.pairs] / self.dual.usual_duals()[self.pairs]).max(initial=0) / self.allowance
+        excess = (duals[self.pairs] / self.usual[self.pairs]).max(initial=0) / self.allowance
         self.allowance *= 10 * excess if excess > 1 else 1
         return bool(binds.any() or excess > 1)
+
+    def allow_for_chains(self) -> None:
+        self.usual = self.dual.chained_duals
+        self.guess = np.maximum(self.guess, self.allowance * (abs(self.dual.margins) @ self.usual))
 
     def add_breaks(self, products: Products, x: Floats) -> bool:
         """Makes the products exact where this solution gained most from their being loose."""

@@ -8,7 +8,7 @@ from ...dsl.arrays import Floats
 from ...dsl.compiled.propagation import tighten
 from ..solvers.protocol import Request, Solver
 from .duality import Dual, best_duals
-from .game import Game
+from .game import DEAREST, Game
 from .optimality import Optimality
 from .subgames import Subgame
 
@@ -34,6 +34,7 @@ class Reformulation:
     def __init__(self, game: Game, parts: list[Subgame], solver: Solver):
         self.parts = parts
         self.game, self.solver, self.weight, self.allowance = game, solver, FIRST_WEIGHT, FIRST_MARGIN
+        self.allows_for_chains, self._scale = False, 1.0
         model = game.model
         self._bounds = lower, upper = tighten(
             model.matrix, model.row_lower, model.row_upper, model.lower, model.upper, model.integer
@@ -50,16 +51,40 @@ class Reformulation:
 
     def _merge(self) -> list[Optimality]:
         levels = sorted({*self.game.priced, self.game.numbers[-1]})
-        weights = [self.weight**-k for k in range(levels[-1])]
+        weights = [self._scale * self.weight**-k for k in range(levels[-1])]
         duals = (Dual(self.game, part, 1, last, weights[:last]) for part in self.parts for last in levels)
-        return [Optimality(dual, self.allowance, self._bounds) for dual in duals]
+        merged = [Optimality(dual, self.allowance, self._bounds) for dual in duals]
+        for part in merged if self.allows_for_chains else ():
+            part.allow_for_chains()
+        return merged
 
-    def widen(self) -> None:
-        """With no sign that it is needed, to see whether the guesses hid a better plan."""
-        self.weight, self.allowance = min(10 * self.weight, GREATEST_WEIGHT), 100 * self.allowance
+    @property
+    def overlooks_chains(self) -> bool:
+        """Whether the rows multiply prices by more than the first limits allow for."""
+        duals = (part.dual for part in (*self.merged, *self.separate))
+        return not self.allows_for_chains and any(
+            np.any(d.chained_duals > FIRST_MARGIN * d.usual_duals()) for d in duals
+        )
+
+    def widen(self, for_chains: bool) -> None:
+        """With no sign that it is needed, to see whether the guesses hid a better plan. What was learnt is kept."""
+        growth = 1 if for_chains else 100
+        # Costs are scaled down by what the chains multiply them by, or the limits would be beyond a solver.
+        largest = max(part.dual.chained_duals.max(initial=0) for part in self.merged)
+        shrinking = min(1.0, DEAREST / largest) if for_chains and largest else 1.0
+        self._scale *= shrinking
+        learnt = [shrinking * part.guess for part in self.merged]
+        self.allows_for_chains |= for_chains
+        self.weight = min(10 * self.weight, GREATEST_WEIGHT)
+        self.allowance *= growth
         self.merged = self._merge()
+        for part, guess in zip(self.merged, learnt, strict=True):
+            part.guess = np.maximum(part.guess, growth * guess)
         for part in self.separate:
-            part.guess, part.allowance = 100 * part.guess, 100 * part.allowance
+            part.guess = growth * part.guess
+            part.allowance *= growth
+            if for_chains:
+                part.allow_for_chains()
 
     def admit(self, x: Floats, request: Request) -> Widening:
         """Widens the guesses until they admit a point at which the followers are known to be optimal."""

@@ -30,7 +30,7 @@ def evaluate_attribute(context: "Interpreter", node: n.Attribute) -> Value:
         raise InputError(f"{node.owner.span.excerpt()} is not one instance", "name the instance", node.owner.span)
     instance = context.reference(items[0], None)
     if member := context.parameter(instance, name.text):
-        return context.parameters.value(instance, member)
+        return context.parameters.consult(instance, member)
     if name.text == "name":
         return instance.name
     repair = suggest(name.text, instance.component.parameters_seen_from(node.span))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
+from ..checking.model import Member
 from ..faults import AlreadyReported, InputError, Span
 from ..syntax import nodes as n
 from .dataset import Dataset
@@ -14,11 +15,18 @@ from .parameters import Given, Parameters
 from .registry import Registry
 from .scenarios import Sampling
 from .sections import Section, read_horizon, read_probabilities, read_sampling, read_solve_settings
-from .values import Quantity, Records, Uncertain, Value
+from .values import Instance, Quantity, Records, Uncertain, Value
+
+Edits = Mapping[tuple[Instance, Member], Value]
 
 
-def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> Dataset | None:
-    """None if the horizon is at fault. `first` is the start of the study, for faults that have no place."""
+def bind(
+    registry: Registry, importers: Mapping[str, Importer], first: Span, edits: Edits | None = None
+) -> Dataset | None:
+    """None if the horizon is at fault. `first` is the start of the study, for faults that have no place.
+
+    `edits` are for instances of an earlier pass over the same study. Each counts as typed where the value was given.
+    """
     log, parameters = registry.log, Parameters(registry)
     for member in registry.model.study.members:
         if member.is_parameter and member.node.value and member not in registry.model.broken:
@@ -27,7 +35,7 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
     with log.at(first):
         registry.known_horizon = imported_horizon(importers, parameters) or read_horizon(parameters, first)
     registry.is_reading_horizon = False
-    _make_instances(parameters, importers)
+    _make_instances(parameters, importers, edits or {})
     warn_of_hiding(registry)
 
     section = Section("scenarios", parameters)
@@ -48,7 +56,7 @@ def bind(registry: Registry, importers: Mapping[str, Importer], first: Span) -> 
     return dataset
 
 
-def _make_instances(parameters: Parameters, importers: Mapping[str, Importer]) -> None:
+def _make_instances(parameters: Parameters, importers: Mapping[str, Importer], edits: Edits) -> None:
     """All are declared before any value is worked out, so that order does not matter; then `set` applies, in order."""
     registry, maker = parameters.registry, InstanceMaker(parameters, importers)
     log, model = registry.log, registry.model
@@ -57,6 +65,9 @@ def _make_instances(parameters: Parameters, importers: Mapping[str, Importer]) -
     for setting in maker.column_settings:
         with suppress(InputError):
             setting.give(parameters)
+    for (earlier, member), value in edits.items():
+        if member not in earlier.amended:
+            parameters.pending[_namesake(registry, earlier), member] = Given(value, member.node.span)
     for key, given in list(parameters.pending.items()):
         try:
             parameters.value(*key)
@@ -69,12 +80,19 @@ def _make_instances(parameters: Parameters, importers: Mapping[str, Importer]) -
         if isinstance(statement, n.Set):
             with log.at(statement.span):
                 maker.amend(statement)
+            for (earlier, member), value in edits.items():
+                if any(setting.value.span == earlier.amended.get(member) for setting in statement.settings):
+                    _namesake(registry, earlier).values[member] = value
     kinds = [model.study, *model.components]
     declared = {kind: [m for base in kind.lineage for m in base.members if m.is_parameter] for kind in kinds}
     for instance in [registry.study, *registry.instances]:
         with log.at(instance.span):
             parameters.settle(instance, declared[instance.component])
     parameters.report_faults()
+
+
+def _namesake(registry: Registry, earlier: Instance) -> Instance:
+    return registry.find(earlier.name, earlier.component) if earlier.component.name else registry.study
 
 
 def _sources(registry: Registry) -> list[RandomSource]:

@@ -41,6 +41,7 @@ _NUMBER_AND_UNIT = re.compile(
 class Parameters(Protocol):
     registry: Registry
 
+    def consult(self, instance: Instance, member: Member) -> Value: ...
     def value(self, instance: Instance, member: Member) -> Value: ...
     def is_being_given(self, instance: Instance, member: Member) -> bool: ...
     def call(self, context: "Interpreter", node: n.Call) -> Value: ...
@@ -128,9 +129,9 @@ class Interpreter:
         # In `load = load`, the instance's own has no value yet, so the study's is meant.
         is_own = own is nearest_member(own, shared)
         if own and is_own and not (shared and self.parameters.is_being_given(self.instance, own)):
-            return self.parameters.value(self.instance, own)
+            return self.parameters.consult(self.instance, own)
         if shared:
-            return self.parameters.value(self.registry.study, shared)
+            return self.parameters.consult(self.registry.study, shared)
         if value.text in ("name", "self") and self.instance.name:
             return self.instance.name if value.text == "name" else self.instance
         if value.text in ("step", "period"):

@@ -45,6 +45,11 @@ class Parameters:
     def is_being_given(self, instance: Instance, member: Member) -> bool:
         return (instance, member) in self._open
 
+    def consult(self, instance: Instance, member: Member) -> Value:
+        """The value so far, for an expression that refers to it."""
+        self.registry.consulted.add((instance, member))
+        return self.value(instance, member)
+
     def value(self, instance: Instance, member: Member) -> Value:
         """The value so far."""
         key = (instance, member)

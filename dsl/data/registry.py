@@ -7,7 +7,7 @@ from typing import Any
 
 from ..access import FileAccess, Location, Warn
 from ..checking.currency import UnitReader
-from ..checking.model import Component, Model
+from ..checking.model import Component, Member, Model
 from ..faults import AlreadyReported, DataPlace, FaultLog, InputError, Span, listing, suggest, with_article
 from ..units import ONE, parse_unit
 from .distributions import RandomSource
@@ -41,6 +41,8 @@ class Registry:
         self.lost_names: set[str] = set()
         # The values of literals, by the id of their node, so that a table's rows do not each work them out.
         self.literals: dict[int, Value] = {}
+        # The parameters that other values, or the choice of instances, were worked out from.
+        self.consulted: set[tuple[Instance, Member]] = set()
         self._searched: set[str] = set()
         self._locations: dict[tuple[str, Path | None], Location] = {}
         self._labelled_by = ""

@@ -180,5 +180,5 @@ def add_conditional(row: Conditional, finder: BoundFinder) -> SwitchedRows:
             if row.origin.span.source.is_library and row.origin.declared_at(point)
             else row.origin.span,
         )
-    relaxed = row.value - row.off * builder.constant(big_m)
+    relaxed = row.value - row.off * builder.constant(builder.leeway.big_m(big_m, row.unit.factor))
     return SwitchedRows(row, *builder.add_needed_rows(row.origin, row.cells, relaxed, "<=", row.unit))

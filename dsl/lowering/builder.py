@@ -16,6 +16,7 @@ from ..data.horizon import Horizon
 from ..grain import Grain
 from ..units import ONE, Unit, spell
 from .affine import Affine, Terms, data, term_counts
+from .leeway import NO_LEEWAY
 
 NEGLIGIBLE = 1e-9
 
@@ -45,6 +46,7 @@ class Builder:
         self.lazy_constraints: list[LazyConstraint] = []
         self.priced: set[str] = set()  # statements whose rows are kept even where they only just hold
         self.running_sums: list[Group] = []
+        self.leeway = NO_LEEWAY
         self.row_count = 0
         self._bounds: list[tuple[Floats, Floats]] = []
 

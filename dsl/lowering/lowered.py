@@ -20,6 +20,7 @@ from .followers.evaluator import FollowerEvaluator
 from .followers.fitness import refuse_uncertainty
 from .followers.linearizer import FollowerLinearizer
 from .followers.lowering import FollowerForm, FollowerLowering
+from .leeway import NO_LEEWAY, Leeway
 from .linearization import Linearizer
 from .objective import lower_objective
 from .rows import lower_cost, lower_row
@@ -41,13 +42,20 @@ class Lowered:
         return self.evaluator.dataset
 
 
-def lower(dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping[str, float] | None = None) -> Lowered:
+def lower(
+    dataset: Dataset,
+    scenarios: Scenarios,
+    log: FaultLog,
+    levels: Mapping[str, float] | None = None,
+    leeway: Leeway = NO_LEEWAY,
+) -> Lowered:
     """Raises StudyError if the log holds any fault, from this pass or an earlier one.
 
     `levels` stand in for the probabilities of chance constraints, by name; at 0, one is measured but not enforced.
     """
     model = dataset.model
     builder = Builder(dataset.horizon, scenarios.probabilities, dataset.currency)
+    builder.leeway = leeway
     evaluator = (
         FollowerEvaluator(dataset, scenarios, FollowerLinearizer(builder))
         if model.followers

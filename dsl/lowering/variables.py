@@ -40,6 +40,7 @@ def declare_variable(evaluator: "Evaluator", member: Member, frame: Frame) -> Af
             frame, point, bound, f"no value of {member.name} lies in {ends}{when}", "widen these limits"
         )
     is_fixed = lower.min(axis=1) >= upper.max(axis=1)
+    is_fixed &= member.type.is_whole or not evaluator.builder.leeway.keeps_fixed
     cells, origin = np.flatnonzero(~is_fixed), evaluator.origin(frame, member.grain)
     domain = Domain.INTEGER if member.type.is_whole else Domain.CONTINUOUS
     columns = evaluator.builder.add_columns(origin, cells, lower[cells], upper[cells], domain, stage, member.type.unit)

@@ -21,9 +21,6 @@ from .hulls import CONVEX_PIECES, add_hull
 from .linearizer import loosened
 from .ownership import LEADER, PRICE, Ownership, columns_of
 
-# A price that needs a bound and has none gets this many times its follower's dearest cost.
-PRICE_CAP = 10
-
 
 @dataclass(frozen=True)
 class FollowerForm:
@@ -135,7 +132,7 @@ class FollowerLowering:
         entries, owner = abs(builder.matrix()[0][priced_rows]).tocoo(), owners.of_row[priced_rows]
         own, least = owners.of_column[entries.col] == owner[entries.row], np.full(len(prices), np.inf)
         np.minimum.at(least, entries.row[own], entries.data[own])
-        cap = PRICE_CAP * dearest[owner] / np.minimum(least, 1)
+        cap = builder.leeway.price_cap * dearest[owner] / np.minimum(least, 1)
         lower, upper = finder.lower[prices], finder.upper[prices]
         low = np.where(np.isinf(lower), np.minimum(upper, 0) - cap, lower)
         builder.set_bounds(prices, low, np.where(np.isinf(upper), np.maximum(lower, 0) + cap, upper))
