@@ -8,7 +8,7 @@ from ..backends.pricing import FixedProblem
 from ..dsl.arrays import Floats, Ints, Mask
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.problem import ByScenario, Domain, Stage
-from ..dsl.lowering.linearization import Greatest
+from ..dsl.lowering.extremes import Greatest
 from ..dsl.lowering.lowered import Lowered
 from .least_cost import column_costs, measures_risk, mentions_cost, of_objective
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, Mask, matches, sum_by
+from ..arrays import Floats, Ints, Mask, matches, ranges, sum_by
 from ..compiled.choices import choice_sets
 from ..compiled.problem import ByScenario, Domain
 from ..compiled.propagation import term_ranges, tighten
@@ -51,7 +51,7 @@ class SwitchedRows:
 class BoundFinder:
     """Bounds that hold in every scenario, from the rows that the builder has so far."""
 
-    def __init__(self, builder: Builder):
+    def __init__(self, builder: Builder, rounds: int = 5):
         self.builder = builder
         pattern, entries = builder.matrix()
         usable = np.repeat(
@@ -63,7 +63,7 @@ class BoundFinder:
         self.row_upper = ByScenario.stack([block.upper for block in builder.row_blocks]).greatest()[usable]
         whole = builder.domain != Domain.CONTINUOUS
         self.lower, self.upper = tighten(
-            self.matrix, self.row_lower, self.row_upper, builder.lower, builder.upper, whole
+            self.matrix, self.row_lower, self.row_upper, builder.lower, builder.upper, whole, rounds
         )
         self.rows = np.repeat(np.arange(len(self.row_lower)), np.diff(self.matrix.indptr))
         self.group_starts = np.array([group.first for group in builder.column_groups])
@@ -85,6 +85,24 @@ class BoundFinder:
             across = factors[plus] * self._greatest_difference(terms.columns[plus], terms.columns[minus])
             parts[plus], parts[minus] = np.minimum(across, parts[plus] + parts[minus]), 0
         return np.minimum(bound, value.constant[:, 0] + np.bincount(terms.cells, parts, value.size)[:, None])
+
+    def greatest_net(self, plus: Ints, minus: Ints) -> Floats:
+        """An upper bound on the difference of each pair of columns, from the single rows that hold it."""
+        columns, factors = self.matrix.indices.astype(np.int64), self.matrix.data
+        pair, entry = matches(plus, columns, len(self.lower))
+        keys, wanted = self.rows * len(self.lower) + columns, self.rows[entry] * len(self.lower) + minus[pair]
+        other = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+        holds = (keys[other] == wanted) & (factors[other] == -factors[entry])
+        pair, entry, other = pair[holds], entry[holds], other[holds]
+        rows, starts = self.rows[entry], self.matrix.indptr
+        found, rest = ranges(starts[rows], np.diff(starts)[rows])
+        is_rest = (rest != entry[found]) & (rest != other[found])
+        ends = term_ranges(factors[rest] * is_rest, self.lower[columns[rest]], self.upper[columns[rest]])
+        least, greatest = (np.bincount(found, end, len(rows)) for end in ends)
+        room = np.where(factors[entry] > 0, self.row_upper[rows] - least, self.row_lower[rows] - greatest)
+        bound = np.full(len(plus), np.inf)
+        np.minimum.at(bound, pair, room / factors[entry])
+        return bound
 
     @cached_property
     def _choices(self) -> Ints:

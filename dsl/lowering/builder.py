@@ -86,6 +86,16 @@ class Builder:
             for old, new in zip(bounds, (lower, upper), strict=True):
                 old[columns[inside] - group.first] = new[inside, None]
 
+    def narrow_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """As `set_bounds`, but a scenario keeps a bound of its own that is tighter."""
+        self.lower[columns] = np.maximum(self.lower[columns], lower)
+        self.upper[columns] = np.minimum(self.upper[columns], upper)
+        for group, bounds in zip(self.column_groups, self._bounds, strict=True):
+            inside = (columns >= group.first) & (columns < group.indices.stop)
+            own = columns[inside] - group.first
+            for old, new, tighter in zip(bounds, (lower, upper), (np.maximum, np.minimum), strict=True):
+                old[own] = tighter(old[own], new[inside, None])
+
     def row_limits(self) -> tuple[Floats, Floats]:
         """The widest of any scenario."""
         lower, upper = ([getattr(block, side) for block in self.row_blocks] for side in ("lower", "upper"))

@@ -14,23 +14,11 @@ from ..units import ONE, Unit
 from .affine import Affine, stack, term_counts
 from .big_m import BoundFinder, Conditional, SwitchedRows, add_conditional
 from .builder import NEGLIGIBLE, Builder
+from .extremes import Greatest
+from .huge_limits import tighten_huge_limits
 from .monotonicity import Definition, Gains
 from .quantiles import Quantile
 from .running_sums import hold_to_one
-
-
-@dataclass(frozen=True, eq=False)
-class Greatest:
-    """`result` is held above each of its `operands`, which belong to `targets`, by the rows of `group`."""
-
-    origin: Origin
-    cells: Ints
-    result: Affine
-    operands: Affine
-    targets: Ints
-    unit: Unit
-    group: Group
-    spans_scenarios: bool
 
 
 @dataclass
@@ -43,8 +31,9 @@ class Linearizer:
     extremes: list[Greatest | Quantile] = field(default_factory=list)
     definitions: list[Definition] = field(default_factory=list)
     has_loose_definitions: bool = False
-    # Whether what a helper is made of is pushed only as the helper is. If not, it counts as pushed both ways.
-    sees_through: ClassVar[bool] = True
+    # Whether rows may be stated in another way that gives the same plans. If not, what a helper is made of counts as
+    # pushed both ways.
+    rewrites_rows: ClassVar[bool] = True
 
     @property
     def may_overstate(self) -> bool:
@@ -170,7 +159,7 @@ class Linearizer:
         self.add_when(origin, cells, result, "==", switch, unit)
         middle = len(self.conditionals)
         self.add_when(origin, cells, result - value, "==", -switch + 1.0, unit)
-        if len(cells) and self.sees_through:
+        if len(cells) and self.rewrites_rows:
             when_off, when_on = range(first, middle), range(middle, len(self.conditionals))
             self.definitions.append(Definition(cells, result, value, when_off=when_off, when_on=when_on))
         return result
@@ -210,18 +199,35 @@ class Linearizer:
     def tie(self, origin: Origin, cells: Ints, result: Affine, value: Affine, unit: Unit, pooled: bool = False) -> None:
         """Makes new columns, whose bounds are those of the merged `value`, equal to it."""
         group, points = self.builder.add_needed_rows(origin, cells, result - value, "==", unit, pooled)
-        if len(cells) and self.sees_through:
+        if len(cells) and self.rewrites_rows:
             self.definitions.append(Definition(cells, result, value, group, points))
 
     def finish(self, objective: Affine, log: FaultLog) -> None:
         """Adds what had to wait until all rows were known."""
         if self.extremes or self.builder.curves:
             self._hold_helpers(objective, log)
+        if self.rewrites_rows:
+            tighten_huge_limits(self.builder, [one for one in self.extremes if isinstance(one, Greatest)])
         if self.conditionals:
             finder = BoundFinder(self.builder)
+            self._bound_helpers(finder)
             for row in self.conditionals:
                 with log.at(row.origin.span):
                     self.switched.append(add_conditional(row, finder))
+
+    def _bound_helpers(self, finder: BoundFinder) -> None:
+        """No row holds a product with a binary, or a `max`, within the range of what it is made of, but it is so."""
+        helpers = [*(one for one in self.definitions if one.group is None), *self.extremes]
+        for helper in sorted(helpers, key=lambda helper: _columns_of(helper)[0]):
+            columns, unit = _columns_of(helper), helper.result.terms[0].factors[:, 0]
+            if isinstance(helper, Definition):
+                least, greatest = self.builder.range_of(helper.value, (finder.lower, finder.upper))
+                finder.lower[columns] = np.maximum(finder.lower[columns], np.minimum(least, 0) / unit)
+                finder.upper[columns] = np.minimum(finder.upper[columns], np.maximum(greatest, 0) / unit)
+            elif isinstance(helper, Greatest):
+                greatest = self.builder.range_of(helper.operands, (finder.lower, finder.upper))[1]
+                ceiling = _greatest_by(helper.targets, greatest, len(columns), -np.inf) / unit
+                finder.upper[columns] = np.clip(ceiling, finder.lower[columns], finder.upper[columns])
 
     def _gains_from(self, objective: Affine) -> Gains:
         gains = Gains(len(self.builder.lower))
@@ -248,7 +254,7 @@ class Linearizer:
             rises, falls = gains.rises[_columns_of(helper)], gains.falls[_columns_of(helper)]
             if isinstance(helper, Curve):
                 gains.through(helper, builder.lower, builder.upper)
-                if not self.sees_through:
+                if not self.rewrites_rows:
                     gains.rises[np.r_[helper.argument, helper.other]] = True
                     gains.falls[np.r_[helper.argument, helper.other]] = True
             elif isinstance(helper, Definition):

@@ -27,7 +27,7 @@ def loosened(bound: Floats, unit: float = 1.0) -> Floats:
 @dataclass
 class FollowerLinearizer(Linearizer):
     claims: Claims = field(default_factory=Claims)
-    sees_through: ClassVar[bool] = False
+    rewrites_rows: ClassVar[bool] = False
 
     def ownership(self) -> Ownership:
         """Only until `finish` has made rows of the conditionals."""
