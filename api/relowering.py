@@ -70,7 +70,7 @@ def _with_added_rows(problem: Problem, source: Lowered) -> Problem:
     assert earlier.source_map is not None
     assert problem.source_map is not None
     added = earlier.pattern[first:]
-    columns = _positions(earlier.source_map.columns, problem.source_map.columns)[added.indices]
+    columns = matching_positions(earlier.source_map.columns, problem.source_map.columns)[added.indices]
     if (columns < 0).any():
         raise InputError("this value removes a decision that the plan gives")
     matrix = csr_array((added.data, columns, added.indptr), (added.shape[0], problem.column_count))
@@ -80,8 +80,8 @@ def _with_added_rows(problem: Problem, source: Lowered) -> Problem:
     return problem.with_rows(Rows(matrix, earlier.row_lower.base[first:], earlier.row_upper.base[first:]))
 
 
-def _positions(old: list[Group], new: list[Group]) -> Ints:
-    """For each old column, the new one of the same statement and cell, or -1."""
+def matching_positions(old: list[Group], new: list[Group]) -> Ints:
+    """For each old column or row, the new one of the same statement and cell, or -1."""
     twins, positions = _by_statement(new), [np.empty(0, dtype=np.int64)]
     for key, group in _by_statement(old).items():
         found = np.full(len(group.cells), -1)

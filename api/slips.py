@@ -9,7 +9,7 @@ from ..dsl.faults import FaultLog, Span
 from ..dsl.grain import Grain
 from ..dsl.lowering.lowered import Lowered
 from ..dsl.syntax.nodes import Import
-from .reasons.data_behind import show_amount
+from .reasons.numbers import show_amount
 
 # A slip of a thousand stands at least this far from the typical value, and this far from the nearest one.
 _FROM_TYPICAL, _FROM_NEAREST = 300.0, 100.0

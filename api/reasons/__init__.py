@@ -1,1 +1,1 @@
-"""Puts conflicts, mends and broken rules into the words of the study."""
+"""Puts conflicts, repairs and broken rules into the words of the study."""

@@ -11,16 +11,17 @@ from ...backends.conflict.feasibility_relaxation import ease, without_rows
 from ...backends.conflict.prover import Prover
 from ...backends.run import Run
 from ...dsl.compiled.structure import find_structure
-from ...dsl.faults import Fault, StudyError
+from ...dsl.faults import Fault, InputError, StudyError
 from ...dsl.lowering.lowered import Lowered
 from ..bookings import Booking, works_by_number
 from ..explanation import explain, proving, unexplained
 from ..fixing import with_bookings
-from .causes import Cause, row_causes, source_map_of
-from .conflicts import conflicts, without_causes
+from .causes import Cause, row_causes, source_map_of, without_causes
+from .conflicts import conflicts
 from .data_behind import data_behind
-from .mends import parameter_of, shortfall
 from .notes import located, rule_of, subject, when, with_data
+from .numbers import DIGITS
+from .repairs import changes_of, parameter_of
 from .variant import Variant
 from .windows import refusals
 
@@ -40,11 +41,7 @@ def explain_bookings(
             broken, more = _broken_plan_rules(variant, prover.share(0.5))
             booked, notes = variant.restrict, notes + more
             variant = replace(variant, restrict=lambda lowered: without_causes(booked(lowered), broken, True))
-        rest = conflicts(variant, prover, is_refuted=not notes)
-    if notes:
-        rest = [
-            replace(n, repair=f"{n.repair}, the above aside") if n.problem.startswith("to mend") else n for n in rest
-        ]
+        rest = conflicts(variant, prover, is_refuted=not notes, proviso=", the above aside" if notes else "")
     return notes + rest or [unexplained(fixed, run)]
 
 
@@ -53,7 +50,7 @@ def _possible_part(base: Lowered, bookings: Sequence[Booking]) -> tuple[list[Fau
     works, variant = works_by_number(base), Variant(base)
     refused = [found for booking in bookings for found in refusals(base, works[booking.instance.number], booking)]
     if lifted := {(datum.instance, datum.member): None for found in refused for datum in found.dates}:
-        with suppress(StudyError):
+        with suppress(InputError, StudyError):
             variant = variant.with_values(lifted)
             works = works_by_number(variant.base)
     possible = [b for b in bookings if not any(refusals(variant.base, works[b.instance.number], b))]
@@ -61,7 +58,7 @@ def _possible_part(base: Lowered, bookings: Sequence[Booking]) -> tuple[list[Fau
 
 
 def _broken_plan_rules(variant: Variant, prover: Prover) -> tuple[list[Cause], list[Fault]]:
-    lowered = variant.without_chances
+    lowered = variant.loosened.without_chances
     problem = lowered.problem
     of_plan = (find_structure(problem).row_part == 0) & ~problem.pooled
     is_stated, spans = np.zeros(problem.row_count, dtype=bool), {rule.span for rule in lowered.rows}
@@ -73,11 +70,14 @@ def _broken_plan_rules(variant: Variant, prover: Prover) -> tuple[list[Cause], l
     if easing is None or not (easing.is_least and easing.is_enough):
         return [], []
     broken, notes, dataset = row_causes(lowered, easing.rows), [], lowered.dataset
+    changes = {(change.cause.origin.span, change.parameter): change for change in changes_of(lowered, easing)}
     for cause in broken:
         times = when(dataset.horizon, cause.origin.grain, cause.steps, most=len(cause.steps))
         problem_text = f"{subject(cause.instance)}the plan breaks a rule{times}: {rule_of(cause)}"
         data = [datum for datum in data_behind(cause.terms, cause.instance, dataset) if datum.matters]
         values = with_data(lowered, cause.instance, data, [cause])
-        repair = shortfall(lowered, cause, easing) if parameter_of(lowered, cause) else values and f"with {values}"
+        repair = values and f"with {values}"
+        if found := parameter_of(lowered, cause):
+            repair = changes[cause.origin.span, found[0]].rounded(DIGITS).spelt(lowered)
         notes.append(located(problem_text, repair, cause))
     return broken, notes

@@ -1,16 +1,19 @@
 """Rows and bounds, gathered by the statement and the instance that they come from."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...backends.conflict.feasibility_relaxation import without_rows
 from ...dsl.arrays import Ints, Mask
 from ...dsl.checking.model import Chance, Kind, Member, Row, Term
-from ...dsl.compiled.problem import Problem
+from ...dsl.compiled.problem import Domain, Problem
 from ...dsl.compiled.source_map import Group, Origin, Place, SourceMap
 from ...dsl.data.values import Instance
 from ...dsl.lowering.lowered import Lowered
+
+MOST_ROWS_DESCRIBED = 20_000
 
 
 @dataclass(eq=False)
@@ -55,6 +58,11 @@ def source_map_of(problem: Problem) -> SourceMap:
     return problem.source_map
 
 
+def without_causes(lowered: Lowered, causes: list[Cause], only_these_steps: bool = False) -> Lowered:
+    rows = [np.empty(0, dtype=np.int64), *(cause.rows_in(lowered.problem, only_these_steps) for cause in causes)]
+    return replace(lowered, problem=without_rows(lowered.problem, np.concatenate(rows)))
+
+
 def mapped_rows(problem: Problem) -> int:
     """Rows from this number on are cuts, which no statement wrote."""
     return max((group.indices.stop for group in source_map_of(problem).rows), default=0)
@@ -79,6 +87,17 @@ def removable_bounds(lowered: Lowered) -> tuple[Mask, Mask]:
     return lower, upper
 
 
+def derived_bounds(lowered: Lowered) -> Mask:
+    """The compiler's own continuous columns, but for the arguments of curves, which cannot do without bounds."""
+    problem = lowered.problem
+    derived = problem.domain == Domain.CONTINUOUS
+    for group in variables_of(lowered):
+        derived[group.indices] = False
+    for curve in problem.curves:
+        derived[np.r_[curve.argument, curve.other]] = False
+    return np.asarray(derived)
+
+
 def instance_of(lowered: Lowered, origin: Origin, point: int) -> Instance:
     """The instance in whose body the statement stands, or the study."""
     kind, dataset = origin.name.partition(".")[0], lowered.dataset
@@ -87,7 +106,7 @@ def instance_of(lowered: Lowered, origin: Origin, point: int) -> Instance:
 
 
 def row_causes(lowered: Lowered, rows: Ints, scenarios: Ints | None = None) -> list[Cause]:
-    source_map, rules = source_map_of(lowered.problem), {group: rule for rule, group in lowered.rows.items()}
+    source_map, rules = source_map_of(lowered.problem), {group.origin: rule for rule, group in lowered.rows.items()}
     causes = _gather(lowered, map(source_map.row, rows), scenarios)
     model = lowered.dataset.model
     written = [(rule.span, rule) for rule in model.rules_of(Row)]
@@ -95,7 +114,7 @@ def row_causes(lowered: Lowered, rows: Ints, scenarios: Ints | None = None) -> l
         (span, row) for chance in model.rules_of(Chance) for row in chance.rows for span in (chance.span, row.span)
     ]
     for cause in causes:
-        cause.rule = rules.get(cause.group)
+        cause.rule = rules.get(cause.origin)
         for span, rule in written:
             if span == cause.origin.span and cause.rule in (None, rule):
                 around = [part for scope in rule.scope.chain if scope.clause for part in scope.clause.parts]

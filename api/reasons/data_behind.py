@@ -4,14 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-import numpy as np
-
 from ...dsl.checking import model as m
 from ...dsl.data.dataset import Dataset
 from ...dsl.data.horizon import show_date
 from ...dsl.data.values import Instance, Profile, Quantity, Records, Value
 from ...dsl.lowering.lowered import Lowered
-from ...dsl.units import Unit, as_spelt, spell
+from .numbers import show_amount
 
 _MOST_ENTRIES_SHOWN = 12
 
@@ -106,15 +104,6 @@ def _summands(term: m.Term, sign: float) -> Iterator[tuple[m.Term, float]]:
             yield from _summands(part, -sign if term.operation == m.Apply("negate") else sign)
     else:
         yield term, sign
-
-
-def show_amount(numbers: Sequence[float], unit: Unit, currency: str, is_difference: bool = False) -> str:
-    """Numbers in base units, as one value or as their range."""
-    unit = as_spelt(unit)
-    ends = (np.array([min(numbers), max(numbers)]) - (0 if is_difference else unit.offset)) / unit.factor
-    shown = dict.fromkeys(f"{float(f'{end:.6g}') + 0.0:.12g}" for end in ends)
-    symbol = spell(unit, currency)
-    return " to ".join(shown) + ("" if symbol in ("", "1") else f" {symbol}")
 
 
 def show_value(lowered: Lowered, value: Value, steps: Sequence[int] = (), scenarios: Sequence[int] = ()) -> str:

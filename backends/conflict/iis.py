@@ -53,12 +53,19 @@ class _Places:
         return _Places(group, cells // steps, np.where(steps > 1, cells % steps / steps, -1.0))
 
 
-def shrink(excerpt: Excerpt, removable: tuple[Mask, Mask], prover: Prover) -> Conflict:
-    """`removable` marks the problem's columns whose lower and whose upper bounds may be named as causes."""
+def shrink(excerpt: Excerpt, removable: tuple[Mask, Mask], prover: Prover, derived: Mask | None = None) -> Conflict:
+    """`removable` marks the problem's columns whose lower and whose upper bounds may be named as causes.
+
+    The bounds of `derived` columns follow from others. They go first, so that those others are named in their place.
+    """
     source_map = excerpt.problem.source_map
     assert source_map is not None
     search = _Deletion(excerpt, source_map, prover)
     at, size = _Places.of(source_map.rows, excerpt.rows), len(excerpt.rows)
+    columns, model = _Places.of(source_map.columns, excerpt.columns), excerpt.model
+    if derived is not None:
+        for kept in (search.lower, search.upper):
+            search.delete(kept, derived[excerpt.columns], [columns.group])
     search.keep_certificate()
     stretch, named = np.floor(at.moment * _STRETCHES_OF_TIME), ~search.is_definition
     for keys in ([excerpt.row_scenarios], [stretch], [at.group], [at.group, at.point], [at.moment]):
@@ -66,7 +73,6 @@ def shrink(excerpt: Excerpt, removable: tuple[Mask, Mask], prover: Prover) -> Co
     search.is_minimal = True
     search.delete(search.rows, named, [at.group, at.point, np.arange(size)])
 
-    columns, model = _Places.of(source_map.columns, excerpt.columns), excerpt.model
     used, found = search.closure(search.rows)[1], []
     for kept, bound, allowed in zip((search.lower, search.upper), (model.lower, model.upper), removable, strict=True):
         candidates = used & allowed[excerpt.columns] & np.isfinite(bound)
