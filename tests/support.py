@@ -15,6 +15,7 @@ from unittest.mock import patch
 import pytest
 
 import msched
+from msched.dsl.faults import Fault
 
 ROOT = Path(__file__).parents[1]
 HEAD = "use power, maintenance\n"
@@ -49,7 +50,11 @@ def errors(text, data=None):
 
 def without_mends():
     """For tests that do not read why a study is infeasible: the slowest part compiles dozens of variants."""
-    return patch("msched.api.reasons.conflicts.probed", return_value=())
+    return patch.multiple(
+        "msched.api.reasons.conflicts",
+        seen_through=lambda *_: None,
+        _repairs=lambda *_: iter([Fault("no repair was looked for", "")]),
+    )
 
 
 def optimum_of(program, **options):
