@@ -21,6 +21,8 @@ from .executor import Executor, Job, Outcome, OutOfTime, Worker
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS, _LONGEST_SILENCE, _LONGEST_SENDING = 3, 20, 60, 600
 _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_ROLL_CALLS = 0.05, 1.0
 _MOST_RESENDS = 3
+# A task's round trip takes over 10 ms, so shorter jobs travel in bundles that take about this long.
+_SECONDS_A_BUNDLE = 0.1
 # A cluster that never worked is a fault in the call. One that fails later must not cost the search its plan.
 _served: WeakSet[Search] = WeakSet()
 
@@ -55,14 +57,15 @@ class _Backlog:
     def has_own(self, address: str) -> bool:
         return bool(self._queues.get(address))
 
-    def take(self, address: str) -> int:
-        """Its own, or one with no home, or else the last of the longest queue."""
+    def take(self, address: str, most: int) -> list[int]:
+        """Its own, or those with no home, or else the last of the longest queue."""
         if waiting := self._queues.get(address) or self._queues[None]:
-            return waiting.popleft()
-        return max(self._queues.values(), key=len).pop()
+            return [waiting.popleft() for _ in range(min(most, len(waiting)))]
+        longest = max(self._queues.values(), key=len)
+        return [longest.pop() for _ in range(min(most, len(longest)))]
 
-    def put_back(self, number: int) -> None:
-        self._queues[None].append(number)
+    def put_back(self, numbers: list[int]) -> None:
+        self._queues[None] += numbers
 
 
 class DaskExecutor(Executor[Worker]):
@@ -71,6 +74,7 @@ class DaskExecutor(Executor[Worker]):
         self._address, self._token = address, uuid.uuid4().hex
         self._threads: dict[str, int] = {}  # of each worker that has the data
         self._called = -math.inf
+        self._seconds_a_job = math.inf  # as last measured
         try:
             self._client = connect(address)
         except InputError as error:
@@ -139,32 +143,39 @@ class DaskExecutor(Executor[Worker]):
     def _dispatch(self, jobs: Sequence[Job[Outcome]]) -> list[Outcome]:
         self._wait_for_workers()
         backlog, results, resends = _Backlog(jobs, sorted(self._threads)), dict[int, Outcome](), Counter[int]()
-        running: dict[Any, tuple[int, str]] = {}
+        running: dict[Any, tuple[list[int], str]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while len(results) < len(jobs):
             checkpoint()
             self._wait_for_workers()
             while address := self._free_worker(backlog, Counter(address for _, address in running.values())):
-                number = backlog.take(address)
-                call = remote.packed(remote.run_job, self._token, jobs[number], self.search.request().seconds)
+                numbers = backlog.take(address, self._bundle_size(len(backlog)))
+                bundle = [jobs[number] for number in numbers]
+                call = remote.packed(remote.run_jobs, self._token, bundle, self.search.request().seconds)
                 future = self._ask(self._client.submit, *call, pure=False, workers=[address], allow_other_workers=True)
-                running[future] = number, address
+                running[future] = numbers, address
                 future.add_done_callback(finished.put)
             try:
                 future = finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
             except queue.Empty:
                 continue
-            number, _ = running.pop(future)
+            numbers, _ = running.pop(future)
             try:
-                results[number] = remote.unpacked(self._answer(future))
+                outcomes, self._seconds_a_job = remote.unpacked(self._answer(future))
+                results.update(zip(numbers, outcomes, strict=True))
             except (CancelledError, remote.LacksData):
                 self._threads = {}
                 self._call_roll()
-                resends[number] += 1
-                if resends[number] > _MOST_RESENDS:
+                resends.update(numbers)
+                if max(resends.values()) > _MOST_RESENDS:
                     raise SolverError(f"the Dask cluster at {self._address} keeps losing its work") from None
-                backlog.put_back(number)
+                backlog.put_back(numbers)
         return [results[number] for number in range(len(jobs))]
+
+    def _bundle_size(self, waiting: int) -> int:
+        """Bundles shrink as the work runs out, so that all workers end together."""
+        seconds = max(self._seconds_a_job, 1e-6)
+        return max(1, min(int(_SECONDS_A_BUNDLE / seconds), math.ceil(waiting / sum(self._threads.values()) / 2)))
 
     def _answer(self, future: Any) -> bytes:
         """Raises CancelledError if it is gone, as it is when its worker dies before it is fetched."""

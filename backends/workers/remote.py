@@ -4,6 +4,7 @@ import pickle
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from time import monotonic
 from typing import Any
 
 from ...dsl.faults import InputError
@@ -30,14 +31,17 @@ def hold(token: str, make: Callable[[], object]) -> None:
     _held.setdefault(token, _Held(make))
 
 
-def run_job(token: str, job: Job[Outcome], seconds: float) -> Outcome:
+def run_jobs(token: str, jobs: list[Job[Outcome]], seconds: float) -> tuple[list[Outcome], float]:
+    """Their outcomes, and the seconds that one of them takes."""
     held, thread = _held.get(token), threading.get_ident()
     if held is None:
         raise LacksData
     request = replace(remote_request(seconds), interrupted=held.stop.is_set)
     if thread not in held.workers:
         held.workers[thread] = held.make()
-    return job.run(held.workers[thread], request)
+    began = monotonic()
+    outcomes = [job.run(held.workers[thread], request) for job in jobs]
+    return outcomes, (monotonic() - began) / len(jobs)
 
 
 def forget(token: str) -> None:
