@@ -191,7 +191,15 @@ def multiply(terms: Sequence[Term], operators: Sequence[str], span: Span) -> Ter
             term = apply("invert", [term], quantity(unit_of(term) ** -1), term.span)
         unit = unit * unit_of(term)
         factors.append(term)
-    return apply("multiply", factors, quantity(unit), span)
+    return apply("multiply", factors, quantity(_cancelled(unit, factors)), span)
+
+
+def _cancelled(unit: Unit, factors: Sequence[Term]) -> Unit:
+    """Rows and helper columns are scaled by a term's unit, so MW/W must count as 1, and g*g/t as g."""
+    if unit.text:
+        return unit
+    alike = [unit_of(term) for term in sorted(factors, key=lambda term: not term.decides) if unit_of(term).fits(unit)]
+    return replace(unit, factor=1.0 if unit.is_plain else alike[0].factor if alike else unit.factor)
 
 
 def power(base: Term, exponent: Term, span: Span) -> Term:

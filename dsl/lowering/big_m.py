@@ -129,7 +129,7 @@ class BoundFinder:
         flags, width = off.terms[0], len(self.lower)
         alone = flags.select(np.bincount(flags.cells, minlength=off.size)[flags.cells] == 1)
         # The flag must have just one value at which `off` is not zero. Nested `when`s on one flag make `off` 0 or 2.
-        ends = np.array([self.lower[alone.columns], self.upper[alone.columns]])
+        ends = np.array([self.builder.lower[alone.columns], self.builder.upper[alone.columns]])
         is_off = off.constant[alone.cells, 0, 0] + alone.factors[:, 0] * ends > 0.5
         is_flag = (ends[1] - ends[0] <= 1) & (is_off.sum(axis=0) == 1)
         flag, state = np.full(off.size, width), np.zeros(off.size)

@@ -86,15 +86,31 @@ class RandomStudy:
         sense = self.pick(["<=", "<=", ">=", ">=", "=="])
         # Limits lie on a value or well between two, so that no tolerance decides a row.
         limit = self.pick([*levels, *(levels[1:] - np.diff(levels) / 2)] if sense != "==" else levels)
+        right = self.amount(limit) if has_unit else f"({limit:.12g})"
+        if sense != "==" and self.random.random() < 0.25:
+            huge, share = 999999999 * (1 if sense == "<=" else -1), self.share()
+            right = f"({right} + {self.amount(huge) if has_unit else f'({huge})'} * {share.text})"
+            limit = limit + huge * share.values
         gap = (left.values - limit).round(7)
         breaks = {"<=": gap > 0, ">=": gap < 0, "==": np.abs(gap) > 0}[sense]
         scale = self.pick([1, 1, 1, 0.01, 1000])
-        row = f"{scale} * {left.text} {sense} {scale} * {self.amount(limit) if has_unit else f'({limit:.12g})'}"
+        row = f"{scale} * {left.text} {sense} {scale} * {right}"
         for flag in flags:
             row = f"when {flag.text} {{ {row} }}"
             breaks &= flag.values == 1
         self.lines.append(row if flags else f"constraint: {row}")
         return ~breaks.any(axis=1)
+
+    def share(self):
+        """Of a huge limit: what an outage, a derate or two outages at once leave of it."""
+        return self.pick(
+            [
+                self.logic(1),
+                Expression("min(u, 1 - 0.35 * v)", np.minimum(U, 1 - 0.35 * V)),
+                Expression("(1 - u - v)", 1 - U - V),
+                Expression("(1 - a / 2)", 1 - A / 2),
+            ]
+        )
 
     def add_objective(self):
         self.maximizes = self.random.random() < 0.5

@@ -50,3 +50,10 @@ def test_large_numbers_that_cancel_leave_nothing():
 
 def test_a_tiny_negative_number_keeps_its_square():
     assert float(solve(horizon(1) + "param d = -1e-8\noutput y = d^2 * 1e16")["y"]) == pytest.approx(1)
+
+
+def test_units_that_cancel_do_not_shrink_a_row_into_a_solvers_tolerance():
+    text = "var x: t in 0 t .. 1 t\nconstraint: 0.01 * x / 1 g <= 0.01\nmaximize x / 1 g"
+    problem = msched.compile_text(text)._lowered.problem
+    assert problem.row_upper.base == pytest.approx([0.01])
+    assert solve(text).objective == pytest.approx(1)
