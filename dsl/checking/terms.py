@@ -198,7 +198,9 @@ def _cancelled(unit: Unit, factors: Sequence[Term]) -> Unit:
     """Rows and helper columns are scaled by a term's unit, so MW/W must count as 1, and g*g/t as g."""
     if unit.text:
         return unit
-    alike = [unit_of(term) for term in sorted(factors, key=lambda term: not term.decides) if unit_of(term).fits(unit)]
+    bases = [term.parts[0] for term in factors if term.operation in (Apply("invert"), Apply("power"))]
+    terms = sorted([*factors, *bases], key=lambda term: not term.decides)
+    alike = [unit_of(term) for term in terms if unit_of(term).fits(unit)]
     return replace(unit, factor=1.0 if unit.is_plain else alike[0].factor if alike else unit.factor)
 
 

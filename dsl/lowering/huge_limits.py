@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..compiled.problem import Domain, Stage
 from .affine import Affine, Terms
-from .big_m import BoundFinder
+from .big_m import BoundFinder, Conditional
 from .builder import Builder, RowBlock
 from .extremes import Greatest
 
@@ -27,12 +27,42 @@ _DENOMINATORS = (*range(1, 21), 25, 40, 50, 60, 100, 200, 300, 1000, 10_000)
 _ROUNDS = 30
 
 
-def tighten_huge_limits(builder: Builder, extremes: Sequence[Greatest]) -> None:
+def tighten_huge_limits(
+    builder: Builder, extremes: Sequence[Greatest], conditionals: Sequence[Conditional]
+) -> list[Conditional]:
+    """Tightens the builder's rows in place, and returns the conditionals as tightened."""
     tightener = _Tightener(builder, extremes)
     for position, block in enumerate(builder.row_blocks[:]):
         is_upper, is_lower = (np.isfinite(limit).any() for limit in (block.upper, block.lower))
-        if is_upper != is_lower and not block.pooled and tightener.may_hold_huge(block):
-            tightener.tighten(position, 1.0 if is_upper else -1.0)
+        if is_upper != is_lower and not block.pooled and _may_hold_huge(block.terms):
+            builder.row_blocks[position] = tightener.of_block(block, 1.0 if is_upper else -1.0)
+    return [
+        tightener.of_conditional(row) if row.reach is None and _may_hold_huge(row.value.terms) else row
+        for row in conditionals
+    ]
+
+
+def _may_hold_huge(terms: Sequence[Terms]) -> bool:
+    sizes = [np.abs(part.factors) for part in terms]
+    least = min((size.min(initial=np.inf, where=size > 0) for size in sizes), default=np.inf)
+    return any(size.max(initial=0) >= _HUGE * least for size in sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tightened:
+    """Rows `value <= 0`, each of which follows from the original row in `rows`, or if it `replaces` it, is as good."""
+
+    rows: Ints
+    value: Affine
+    replaces: Mask
+    helps: Mask
+
+    def put_into(self, original: Affine) -> Affine:
+        points = np.flatnonzero(self.replaces)
+        is_kept = np.ones((original.size, 1, 1))
+        is_kept[self.rows[points]] = 0
+        new = self.value.take(points).sum_into(self.rows[points], original.size)
+        return (original.where(original.with_parts(is_kept)) + new).merged()
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +114,32 @@ class _Tightener:
             upper = np.ceil(_MARGIN * np.maximum(finder.upper, least))
         return np.maximum(builder.lower, lower), np.minimum(builder.upper, upper)
 
-    @staticmethod
-    def may_hold_huge(block: RowBlock) -> bool:
-        sizes = [np.abs(part.factors[part.factors != 0]) for part in block.terms]
-        return any(map(len, sizes)) and bool(
-            max(size.max(initial=0) for size in sizes) >= _HUGE * min(size.min(initial=np.inf) for size in sizes)
-        )
-
-    def tighten(self, position: int, sign: float) -> None:
-        builder = self._builder
-        block = builder.row_blocks[position]
-        limit = block.upper if sign > 0 else block.lower
+    def of_block(self, block: RowBlock, sign: float) -> RowBlock:
+        builder, limit = self._builder, block.upper if sign > 0 else block.lower
         value = builder.constant(-limit).with_parts(-limit[:, None, :], block.terms) * sign
+        if (found := self._tightened(value)) is None:
+            return block
+        if len(points := np.flatnonzero(found.helps)):
+            helper = found.value.take(points)
+            cells = block.group.cells[found.rows[points]]
+            builder.add_rows(replace(block.group.origin, is_helper=True), cells, helper, "<=")
+        if not found.replaces.any():
+            return block
+        value = found.put_into(value) * sign
+        limit = 0.0 - value.constant[:, 0]
+        block = replace(block, terms=value.terms)
+        return replace(block, upper=limit) if sign > 0 else replace(block, lower=limit)
+
+    def of_conditional(self, row: Conditional) -> Conditional:
+        found = self._tightened(row.value * (1 / row.unit.factor))
+        if found is None or not found.replaces.any():
+            return row
+        return replace(row, value=replace(found, value=found.value * row.unit.factor).put_into(row.value))
+
+    def _tightened(self, value: Affine) -> _Tightened | None:
+        builder = self._builder
         if (split := self._split(value)) is None:
-            return
+            return None
         rest = builder.range_by_scenario(split.other)[0]
         small = split.small + builder.constant(np.where(np.isfinite(rest), rest, 0))
         scale = _largest_factors(small)
@@ -119,13 +161,9 @@ class _Tightener:
 
         # A row of faint factors, as in `charge / limit <= on`, stays for its price and its unit, and gets a helper.
         needs_helper = (scale < 1 / _HUGE) | (_largest_factors(split.other) > 0)
-        if len(points := np.flatnonzero(is_tighter & ~needs_helper)):
-            builder.row_blocks[position] = _with_rows(block, value, split.rows[points], tight.take(points), sign)
         is_worth_it = (is_tighter | (scale < 1 / _HUGE)) & np.isfinite(rest).all(axis=1)
-        if len(points := np.flatnonzero(needs_helper & is_worth_it)):
-            helper = (tight * builder.constant(1 / scale)).take(points)
-            cells = block.group.cells[split.rows[points]]
-            builder.add_rows(replace(block.group.origin, is_helper=True), cells, helper, "<=")
+        tight *= builder.constant(np.where(needs_helper, 1 / scale, 1))
+        return _Tightened(split.rows, tight, is_tighter & ~needs_helper, is_worth_it & needs_helper)
 
     def _reach_of_pairs(self, small: Affine, scale: Floats) -> Floats:
         """A bound on `forward - backward`, well widened. A balance can hold it, although it holds neither of them."""
@@ -196,14 +234,3 @@ def _common_measure(shares: Sequence[tuple[Ints, Floats]], wanted: Mask, toleran
         if not (is_open := is_open & ~fits).any():
             break
     return measure
-
-
-def _with_rows(block: RowBlock, value: Affine, rows: Ints, new: Affine, sign: float) -> RowBlock:
-    """The block, whose rows are `value <= 0`, with some of them replaced."""
-    is_kept = np.ones((value.size, 1, 1))
-    is_kept[rows] = 0
-    value = ((value.where(value.with_parts(is_kept)) + new.sum_into(rows, value.size)) * sign).merged()
-    limit = 0.0 - value.constant[:, 0]
-    return (
-        replace(block, terms=value.terms, upper=limit) if sign > 0 else replace(block, terms=value.terms, lower=limit)
-    )

@@ -20,6 +20,9 @@ from .monotonicity import Definition, Gains
 from .quantiles import Quantile
 from .running_sums import hold_to_one
 
+# An argument of a curve that stays under this, in its own unit, is given a smaller unit.
+_SMALL = 0.1
+
 
 @dataclass
 class Linearizer:
@@ -178,6 +181,7 @@ class Linearizer:
             least, greatest = builder.range_of(arguments[0].merged())
             if (greatest <= 0).all() and (least < 0).any():
                 return -self.curve(origin, kind, [-arguments[0]], units, exponent)
+        units = [self._unit_for(part, unit) for part, unit in zip(arguments, units, strict=True)]
         parts = [self.define(origin, part, unit).merged() for part, unit in zip(arguments, units, strict=True)]
         empty = np.empty(0, dtype=np.int64)
         ends = [part.terms[0] if part.terms else None for part in (parts[0], parts[-1])]
@@ -196,6 +200,11 @@ class Linearizer:
         fixed = parts[0].with_parts(curve.at(parts[0].constant, parts[-1].constant))
         return _without(fixed, cells) + result.sum_into(cells, size)
 
+    def _unit_for(self, argument: Affine, unit: Unit) -> Unit:
+        """A curve cannot be rescaled as a row can, and the square of a small number lies within any tolerance."""
+        size = np.abs(self.builder.range_of(argument.merged())).max(initial=0) / unit.factor
+        return float(10 ** np.floor(np.log10(size))) * unit if self.rewrites_rows and 0 < size < _SMALL else unit
+
     def tie(self, origin: Origin, cells: Ints, result: Affine, value: Affine, unit: Unit, pooled: bool = False) -> None:
         """Makes new columns, whose bounds are those of the merged `value`, equal to it."""
         group, points = self.builder.add_needed_rows(origin, cells, result - value, "==", unit, pooled)
@@ -207,7 +216,8 @@ class Linearizer:
         if self.extremes or self.builder.curves:
             self._hold_helpers(objective, log)
         if self.rewrites_rows:
-            tighten_huge_limits(self.builder, [one for one in self.extremes if isinstance(one, Greatest)])
+            maxima = [one for one in self.extremes if isinstance(one, Greatest)]
+            self.conditionals = tighten_huge_limits(self.builder, maxima, self.conditionals)
         if self.conditionals:
             finder = BoundFinder(self.builder)
             self._bound_helpers(finder)

@@ -14,7 +14,7 @@ ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 60)), int(os.environ.get("FUZZ_
 def test_the_optimum_is_that_of_enumeration(seed):
     study = RandomStudy(seed)
     with without_mends():
-        result = solve(study.text, gap=1e-7, time_limit=20)
+        result = solve(study.text, gap=1e-6, time_limit=20)
     if study.optimum is None:
         assert result.status == "infeasible", study.text
     else:

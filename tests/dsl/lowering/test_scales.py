@@ -57,3 +57,8 @@ def test_units_that_cancel_do_not_shrink_a_row_into_a_solvers_tolerance():
     problem = msched.compile_text(text)._lowered.problem
     assert problem.row_upper.base == pytest.approx([0.01])
     assert solve(text).objective == pytest.approx(1)
+
+
+def test_a_curve_of_small_numbers_is_not_lost_in_a_tolerance():
+    text = "var x: MW in 0 kW .. 4 kW\nconstraint: (x^2 / 1 kW)^2 / 1 kW >= 16 kW\nminimize x / 1 kW"
+    assert solve(text, gap=1e-6).objective == pytest.approx(2, rel=1e-4)
