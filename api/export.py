@@ -5,8 +5,11 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..backends.methods.fixed_forms import polyhedral_rows
 from ..backends.relaxations.tangents import with_first_tangents
+from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
 from ..dsl.faults import InputError, listing
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
 
 _MOST_ENTRIES = 10_000_000
 _TANGENTS = 200
+# A hundred times the usual tolerance on reduced costs, and the size at which HiGHS drops a coefficient.
+_LEAST_COST, _LEAST_ENTRY = 1e-5, 1e-9
 _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 _NEGATED = (
     "not every program reads from an MPS file that it is to maximise, so this one minimises the negated objective, "
@@ -79,7 +84,18 @@ def _named(lowered: Lowered, layout: Layout, flat: FlatModel) -> tuple[NamedMode
     source_map = source_map_of(layout)
     columns = names_of(lowered, source_map.columns, layout.columns, len(model.lower))
     rows = names_of(lowered, source_map.rows, layout.rows, len(model.row_lower))
-    return NamedModel(model, columns, rows, quadratic.columns, quadratic.weights), _curve_notes(layout, curved)
+    notes = _curve_notes(layout, curved) + _scale_notes(curved, quadratic.weights)
+    return NamedModel(model, columns, rows, quadratic.columns, quadratic.weights), notes
+
+
+def _scale_notes(model: FlatModel, weights: Floats) -> list[str]:
+    """Other programs read small numbers right, and then lose them in their absolute tolerances."""
+    notes, entries = [], np.abs(model.matrix.data)
+    if 0 < np.abs(np.r_[model.cost, weights]).max(initial=0) < _LEAST_COST:
+        notes.append("the costs are so small that another program may take any plan for the best; use a smaller unit")
+    if np.any((entries > 0) & (entries <= _LEAST_ENTRY)):
+        notes.append(f"some coefficients are {_LEAST_ENTRY:g} or less, which another program may take for zero")
+    return notes
 
 
 def _curve_notes(layout: Layout, model: FlatModel) -> list[str]:

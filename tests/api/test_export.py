@@ -183,3 +183,12 @@ def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(msched.StudyError, match=r"\.lp, \.mps or \.nc"):
         msched.compile_text(TOWN).export(tmp_path / "m.txt")
     assert not list(tmp_path.iterdir())
+
+
+def test_numbers_that_another_program_would_lose_are_written_and_pointed_out(tmp_path):
+    program = msched.compile_text(
+        horizon(1) + "var x in 0 .. 1e12; var y in 0 .. 9\n1e-10 * x + y >= 20\nminimize 1e-9 * y"
+    )
+    costs, entries = program.export(tmp_path / "m.lp")
+    assert ("costs are so small" in costs, "take for zero" in entries) == (True, True)
+    assert "1e-10 study.x" in (tmp_path / "m.lp").read_text()
