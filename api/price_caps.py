@@ -12,6 +12,7 @@ from ..backends.run import Run, run
 from ..backends.solvers.protocol import SolverError
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.structure import find_structure
+from ..dsl.faults import InputError, StudyError
 from ..dsl.lowering.lowered import Lowered
 from .followers import findings_of
 from .options import Resolved
@@ -33,15 +34,15 @@ def with_caps_widened(lowered: Lowered, done: Run, how: Resolved, began: float) 
         if done.verdict not in ("optimal", "infeasible") or done.search.is_stopped:
             break
         leeway = wider.evaluator.builder.leeway
-        wider = lowered_again(wider, leeway=replace(leeway, price_cap=_GROWTH * leeway.price_cap))
-        layout = Layout(wider.problem, find_structure(wider.problem))
         try:
-            trial = run(layout, how.solver, how.method, confirming(how.settings, seconds))
+            wider = lowered_again(wider, leeway=replace(leeway, price_cap=_GROWTH * leeway.price_cap))
+            layout = Layout(wider.problem, find_structure(wider.problem))
+            trial = run(layout, how.solver, how.method, replace(confirming(how.settings, seconds), progress=None))
             is_doubtful = _is_better(trial, done)
             if is_doubtful and trial.verdict == "feasible" and not done.search.is_stopped:
                 in_full = run(layout, how.solver, how.method, how.settings)
                 trial = trial if _is_better(trial, in_full) else in_full
-        except SolverError:
+        except (InputError, SolverError, StudyError):
             break
         # The time limit of the trial is over, but that of the solve need not be.
         trial.search.settings = how.settings

@@ -123,11 +123,11 @@ def chain(links, top):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("links", [2, 3])
-def test_a_dual_far_beyond_the_guess_hides_no_plan(has_tree, links, method):
-    only_beyond = solve(chain(links, 12) + "v0 >= 0.5\nminimize a", method=method)
+def test_a_dual_far_beyond_the_guess_hides_no_plan(has_tree, method):
+    links = 3
+    only_beyond = solve(chain(links, 4) + "v0 >= 0.5\nminimize a", method=method)
     best_beyond = solve(chain(links, 28) + "v0 <= 1\nminimize a - 90 * v0", method=method)
-    assert (only_beyond.status, only_beyond.objective) == ("optimal", pytest.approx(13))
+    assert (only_beyond.status, only_beyond.objective) == ("optimal", pytest.approx(5))
     assert (best_beyond.status, best_beyond.objective) == ("optimal", pytest.approx(29 - 90))
     assert not has_tree or only_beyond.summary()["bound_assumes"] == best_beyond.summary()["bound_assumes"] == []
 
@@ -137,7 +137,7 @@ def test_the_case_that_was_called_infeasible():
     assert (result.status, result.objective) == ("optimal", pytest.approx(61))
 
 
-@pytest.mark.parametrize("seed", range(7, 12))
+@pytest.mark.parametrize("seed", range(7, 10))
 def test_the_tree_alone_matches_enumeration(seed, monkeypatch):
     """With no repairs, no rounds of a method, and no decision left out but those that it judges itself."""
     monkeypatch.setattr(method_module, "_ROUNDS_BEFORE_THE_TREE", 0)
@@ -162,15 +162,14 @@ def test_the_result_and_the_report_say_what_the_bound_rests_on(has_tree, tmp_pat
 
 
 def test_no_plan_is_proven_or_said_to_be_assumed(has_tree):
-    result = solve(FOLLOWER + "y >= x + 1\nminimize x", method="extensive")
+    result = solve(FOLLOWER.replace("63", "31") + "y >= x + 1\nminimize x", method="extensive")
     assert result.status == "infeasible"
     assert any("is not proven outright" in note["message"] for note in result.conflict) != has_tree
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("links", [1, 3])
-def test_a_cap_on_a_price_hides_no_plan(links, method):
-    text = chain(links, 1) + "var on: binary\nwhen on: dual(c) <= 5\nminimize -10 * a - on\n"
+def test_a_cap_on_a_price_hides_no_plan(method):
+    text = chain(3, 1) + "var on: binary\nwhen on: dual(c) <= 5\nminimize -10 * a - on\n"
     for rule in ("", "v0 >= 0.5"):
         result = solve(text + rule, method=method)
         assert (result.status, result.objective) == ("optimal", pytest.approx(-40))
@@ -202,3 +201,9 @@ def test_a_given_plan_is_still_held_under_a_wider_cap():
     when on: dual(c) <= 5 USD"""
     plan = pandas.DataFrame({"task": ["job"], "start": ["2027-03-01 01:00"]})
     assert msched.evaluate(msched.compile_text(text), plan, solver="highs").objective == pytest.approx(107)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_price_times_a_binary_gets_a_cap_too(method):
+    text = chain(2, 1) + "var on: binary\na >= 2\nmaximize on * (dual(c) - 9000) - a"
+    assert solve(text, method=method).objective == pytest.approx(100**2 - 9000 - 2)

@@ -14,7 +14,7 @@ from ..affine import Affine
 from ..big_m import BoundFinder
 from ..linearization import Linearizer
 from ..monotonicity import Gains
-from .ownership import LEADER, Claims, Ownership
+from .ownership import LEADER, PRICE, Claims, Ownership
 
 _SLACK = 0.01
 
@@ -27,7 +27,26 @@ def loosened(bound: Floats, unit: float = 1.0) -> Floats:
 @dataclass
 class FollowerLinearizer(Linearizer):
     claims: Claims = field(default_factory=Claims)
+    products: list[tuple[Affine, Affine]] = field(default_factory=list)  # each with what its binary switches
     rewrites_rows: ClassVar[bool] = False
+
+    def _switched(self, origin: Origin, cells: Ints, switch: Affine, value: Affine, unit: Unit) -> Affine:
+        result = super()._switched(origin, cells, switch, value, unit)
+        if len(cells):
+            self.products.append((result, value))
+        return result
+
+    def bound_products(self) -> None:
+        """A binary times a price had no bounds when it was made, since the price gets its cap later."""
+        builder, finder = self.builder, BoundFinder(self.builder)
+        for result, value in self.products:
+            columns, factors = result.terms[0].columns, result.terms[0].factors[:, 0]
+            least, greatest = builder.range_of(value, (finder.lower, finder.upper))
+            finder.lower[columns] = np.minimum(least, 0) / factors
+            finder.upper[columns] = np.maximum(greatest, 0) / factors
+            lacking = columns[np.isinf(builder.upper - builder.lower)[columns]]
+            lacking = lacking[self.ownership().level[lacking] == PRICE] if len(lacking) else lacking
+            builder.set_bounds(lacking, finder.lower[lacking], finder.upper[lacking])
 
     def ownership(self) -> Ownership:
         """Only until `finish` has made rows of the conditionals."""

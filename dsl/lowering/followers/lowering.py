@@ -143,6 +143,8 @@ class FollowerLowering:
                 arguments = arguments[owners.level[arguments] == PRICE]
                 builder.set_bounds(arguments, ends.lower[arguments], ends.upper[arguments])
                 builder.set_bounds(priced.result, *priced.range(ends.lower, ends.upper))
+        if self.linearizer.products:
+            self.linearizer.bound_products()
         return prices[np.isinf(upper - lower)]
 
     def _make_linear(self, follower: m.Follower, owners: Ownership) -> FollowerForm:
