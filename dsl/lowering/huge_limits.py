@@ -4,7 +4,7 @@ In `p <= 999999999 * on`, an `on` within a solver's tolerance of zero lets hundr
 `small + quantum * whole <= 0`. Any quantum beyond the reach of `small` gives the same plans, so it is cut down to that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..compiled.problem import Domain, Stage
-from .affine import Affine, Terms
+from .affine import ROUNDING, Affine, Terms, term_counts
 from .big_m import BoundFinder, Conditional
 from .builder import Builder, RowBlock
 from .extremes import Greatest
@@ -28,10 +28,13 @@ _ROUNDS = 30
 
 
 def tighten_huge_limits(
-    builder: Builder, extremes: Sequence[Greatest], conditionals: Sequence[Conditional]
+    builder: Builder,
+    extremes: Sequence[Greatest],
+    conditionals: Sequence[Conditional],
+    find_bounds: Callable[[int], BoundFinder],
 ) -> list[Conditional]:
     """Tightens the builder's rows in place, and returns the conditionals as tightened."""
-    tightener = _Tightener(builder, extremes)
+    tightener = _Tightener(builder, extremes, find_bounds)
     for position, block in enumerate(builder.row_blocks[:]):
         is_upper, is_lower = (np.isfinite(limit).any() for limit in (block.upper, block.lower))
         if is_upper != is_lower and not block.pooled and _may_hold_huge(block.terms):
@@ -45,7 +48,7 @@ def tighten_huge_limits(
 def _may_hold_huge(terms: Sequence[Terms]) -> bool:
     sizes = [np.abs(part.factors) for part in terms]
     least = min((size.min(initial=np.inf, where=size > 0) for size in sizes), default=np.inf)
-    return any(size.max(initial=0) >= _HUGE * least for size in sizes)
+    return any(size.max(initial=0) >= _HUGE * min(least, 1) for size in sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +80,8 @@ class _Split:
 
 
 class _Tightener:
-    def __init__(self, builder: Builder, extremes: Sequence[Greatest]):
-        self._builder, self._extremes = builder, extremes
+    def __init__(self, builder: Builder, extremes: Sequence[Greatest], find_bounds: Callable[[int], BoundFinder]):
+        self._builder, self._extremes, self._find_bounds = builder, extremes, find_bounds
 
     @cached_property
     def _spacing(self) -> Floats:
@@ -97,7 +100,7 @@ class _Tightener:
 
     @cached_property
     def _finder(self) -> BoundFinder:
-        return BoundFinder(self._builder, _ROUNDS)
+        return self._find_bounds(_ROUNDS)
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -143,6 +146,7 @@ class _Tightener:
         rest = builder.range_by_scenario(split.other)[0]
         small = split.small + builder.constant(np.where(np.isfinite(rest), rest, 0))
         scale = _largest_factors(small)
+        scale[scale <= ROUNDING * split.quantum] = 1
         least, greatest = builder.range_of(small, self._bounds)
         may_forbid = builder.range_of(split.whole)[1] > 0.5
         greatest = np.where(may_forbid, greatest, np.minimum(greatest, self._reach_of_pairs(small, scale)))
@@ -182,14 +186,15 @@ class _Tightener:
         return reach
 
     def _split(self, value: Affine) -> _Split | None:
-        """Of the rows in which a discrete column's factor dwarfs another."""
+        """Of the rows in which a discrete column's factor dwarfs another, or the constant."""
         builder, spacing = self._builder, self._spacing
         discrete = [part.select(spacing[part.columns] > 0) for part in value.terms]
         top = _largest_factors(value.with_parts(value.constant, discrete))
+        is_continuous = term_counts(value.terms, value.size) > term_counts(discrete, value.size)
         has_small = np.zeros(value.size, dtype=bool)
         for part in value.terms:
             has_small[part.cells[_is_small(part, top)]] = True
-        if not len(rows := np.flatnonzero(has_small)):
+        if not len(rows := np.flatnonzero(has_small | ((top >= _HUGE) & ~is_continuous))):
             return None
         value, top = value.take(rows), top[rows]
         large = [part.select(~_is_small(part, top)) for part in value.terms]
@@ -206,7 +211,10 @@ class _Tightener:
         ]
         whole = value.with_parts(np.round(value.constant / quantum[:, None, None]), counts)
         small = (value - other - whole * builder.constant(quantum)).merged()
-        if not len(kept := np.flatnonzero(measure > 0)):
+        # A row of large numbers alone, such as a budget, has nothing to leak and keeps its own unit.
+        has_small_constant = np.abs(small.constant).max(axis=(1, 2)) > ROUNDING * top
+        may_leak = has_small[rows] | (has_small_constant & (_largest_factors(small) <= ROUNDING * top))
+        if not len(kept := np.flatnonzero((measure > 0) & may_leak)):
             return None
         return _Split(rows[kept], small.take(kept), other.take(kept), quantum[kept], whole.take(kept).merged())
 

@@ -217,27 +217,31 @@ class Linearizer:
             self._hold_helpers(objective, log)
         if self.rewrites_rows:
             maxima = [one for one in self.extremes if isinstance(one, Greatest)]
-            self.conditionals = tighten_huge_limits(self.builder, maxima, self.conditionals)
+            self.conditionals = tighten_huge_limits(self.builder, maxima, self.conditionals, self._bound_finder)
         if self.conditionals:
-            finder = BoundFinder(self.builder)
-            self._bound_helpers(finder)
+            finder = self._bound_finder()
             for row in self.conditionals:
                 with log.at(row.origin.span):
                     self.switched.append(add_conditional(row, finder))
 
-    def _bound_helpers(self, finder: BoundFinder) -> None:
+    def _bound_finder(self, rounds: int = 5) -> BoundFinder:
         """No row holds a product with a binary, or a `max`, within the range of what it is made of, but it is so."""
+        finder = BoundFinder(self.builder, rounds)
         helpers = [*(one for one in self.definitions if one.group is None), *self.extremes]
         for helper in sorted(helpers, key=lambda helper: _columns_of(helper)[0]):
             columns, unit = _columns_of(helper), helper.result.terms[0].factors[:, 0]
             if isinstance(helper, Definition):
                 least, greatest = self.builder.range_of(helper.value, (finder.lower, finder.upper))
-                finder.lower[columns] = np.maximum(finder.lower[columns], np.minimum(least, 0) / unit)
-                finder.upper[columns] = np.minimum(finder.upper[columns], np.maximum(greatest, 0) / unit)
+                least, greatest = np.minimum(least, 0), np.maximum(greatest, 0)
             elif isinstance(helper, Greatest):
-                greatest = self.builder.range_of(helper.operands, (finder.lower, finder.upper))[1]
-                ceiling = _greatest_by(helper.targets, greatest, len(columns), -np.inf) / unit
-                finder.upper[columns] = np.clip(ceiling, finder.lower[columns], finder.upper[columns])
+                ends = self.builder.range_of(helper.operands, (finder.lower, finder.upper))
+                least, greatest = (_greatest_by(helper.targets, end, len(columns), -np.inf) for end in ends)
+            else:
+                continue
+            lower, upper = finder.lower[columns], finder.upper[columns]
+            finder.lower[columns] = np.clip(least / unit, lower, upper)
+            finder.upper[columns] = np.clip(greatest / unit, lower, upper)
+        return finder
 
     def _gains_from(self, objective: Affine) -> Gains:
         gains = Gains(len(self.builder.lower))

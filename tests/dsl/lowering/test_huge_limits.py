@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import msched
 from support import HEAD, horizon, solve
 
 TOWN = """Bus town { load = [130, 140, 160, 180, 90, 100, 170] MW }
@@ -70,3 +71,16 @@ def test_a_huge_limit_is_no_limit(name):
 @pytest.mark.parametrize("name", ["generator", "line", "link"])
 def test_a_tightened_limit_leaves_the_prices_alone(name):
     assert np.allclose(solved(name, "999999999")["Bus.price"][0], solved(name, "9000")["Bus.price"][0])
+
+
+@pytest.mark.parametrize("row", ["constraint: %s", "when sure: %s"])
+@pytest.mark.parametrize("left", ["0.5", "max(x, y)", "sure * x"])
+def test_a_huge_limit_on_a_constant_or_a_helper_does_not_leak(row, left):
+    text = "var a: binary\nvar b: binary\nvar sure: binary\nvar x in -1e9 .. 1e9\nvar y in -1e9 .. 1e9\n"
+    text += "constraint: x == 0.5\nconstraint: y == x - a\nconstraint: sure == 1\nminimize a + b\n"
+    assert solve(text + row % f"{left} <= 999999999 * min(a, 1 - 0.35 * (1 - b))").objective == pytest.approx(1)
+
+
+def test_a_budget_of_large_numbers_stays_as_written():
+    text = "var a: binary\nvar b: binary\nconstraint: 2e6 * a + 3e6 * b <= 4e6\nmaximize a + b"
+    assert msched.compile_text(text)._lowered.problem.pattern.data.tolist() == [2e6, 3e6]
