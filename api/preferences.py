@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ..backends.exact import solve_exactly
 from ..backends.interrupts import hearing_interrupts
-from ..backends.model.block import blocks_of
+from ..backends.model.partition import blocks_of
 from ..backends.search import Search
 from ..backends.solvers.protocol import Status
 from ..backends.verification import Verifier, satisfies, snapped

@@ -9,7 +9,8 @@ import numpy as np
 from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
-from .relaxations.tangents import missing_tangents, refine, stack_rows, switches_of, with_first_tangents
+from .model.assembly import stack_rows
+from .relaxations.tangents import missing_tangents, refine, switches_of, with_first_tangents
 from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
 from .verification import satisfies, snapped
 

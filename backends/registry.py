@@ -16,7 +16,7 @@ BUILT_IN = {
         "scenario-decomposition": ".methods.scenario_decomposition:ScenarioDecomposition",
         "scenario-addition": ".methods.scenario_addition:ScenarioAddition",
         "branch-and-price": ".methods.branch_and_price:BranchAndPrice",
-        "time-decomposition": ".methods.time_decomposition.method:TimeDecomposition",
+        "time-decomposition": ".methods.time_decomposition:TimeDecomposition",
         "polyhedral-relaxation": ".methods.fixed_forms:Polyhedral",
         "cone-relaxation": ".methods.fixed_forms:Cone",
         "piecewise-approximation": ".methods.fixed_forms:Piecewise",

@@ -45,6 +45,8 @@ def _chains_pass_caps(game: Game) -> bool:
 
 
 class BilevelMethod(Method):
+    finds_early_plans = True
+
     def __init__(self) -> None:
         self.findings = Findings()
 

@@ -1,79 +1,76 @@
-"""Turns the answers of subproblems into rows of the master problem."""
+"""The cut formulas: Benders optimality and feasibility cuts, the integer L-shaped cut, and the no-good cut."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.problem import Rows
-from ..model.block import Block
+from ..model.slicing import entry_rows
+from ..tolerances import SMALLEST_COEFFICIENT
+from .states import State
 
-_NOISE = 1e-8
 
+def hamming_distance(corner: Floats) -> tuple[Floats, Floats]:
+    """Slopes and a constant that count the binaries that differ from a corner, or from each of several.
 
-@dataclass(eq=False)
-class Estimates:
-    """The master's columns for one block: copy `c` counts in the estimate at `first + group[c]`.
-
-    An estimate is the mean cost of its copies, in units of `scale`, which keeps the master's rows near one.
+    That it is at least one is the no-good cut.
     """
-
-    block: Block
-    first: int
-    group: Ints
-    scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        self.weights: Floats = np.bincount(self.group, self.block.weights).astype(float)
-        # Where the copies differ only in their links, a cut from one holds for all: cost >= level + slopes @ links.
-        self.levels, self.slopes = np.empty(0), np.empty((0, self.block.links.shape[1]))
-
-    def remember(self, levels: Floats, slopes: Floats) -> None:
-        self.levels, self.slopes = np.r_[self.levels, levels], np.r_[self.slopes, slopes]
-
-    def recalled(self, x: Floats, by: float) -> Rows | None:
-        """For each copy, the highest remembered cut at its links, if that cuts off `x`."""
-        if not len(self.levels):
-            return None
-        best = (x[self.block.links] @ self.slopes.T + self.levels).argmax(axis=1)
-        return self.cuts(self.levels[best], self.slopes[best], x, by)
-
-    def cuts(self, levels: Floats, slopes: Floats, x: Floats, by: float) -> Rows | None:
-        """From a level and slopes for each copy: the groups' cuts that `x` breaks by more than `by`.
-
-        A copy that has no cut to give has a level of minus infinity.
-        """
-        links, shares = self.block.links, self.block.weights / self.weights[self.group] / self.scale
-        heights = np.bincount(self.group, shares * (levels + (slopes * x[links]).sum(axis=1)))
-        if not len(groups := np.flatnonzero(heights - x[self.first : self.first + len(heights)] > by)):
-            return None
-        copies = np.flatnonzero(np.isin(self.group, groups))
-        rows = np.searchsorted(groups, self.group[copies])
-        cells = np.r_[np.repeat(rows, links.shape[1]), : len(groups)], np.r_[links[copies].ravel(), self.first + groups]
-        values = np.r_[(-slopes * shares[:, None])[copies].ravel(), np.ones(len(groups))]
-        matrix = csr_array((values, cells), (len(groups), len(x)))
-        return Rows(matrix, np.bincount(rows, (levels * shares)[copies]).astype(float), np.full(len(groups), np.inf))
+    is_on = corner > 0.5
+    return np.where(is_on, -1.0, 1.0), np.asarray(is_on.sum(axis=-1), dtype=float)
 
 
-def feasibility_cuts(links: Ints, levels: Floats, slopes: Floats, width: int) -> Rows:
-    """`level + slopes @ x[links] <= 0`, a row for each."""
-    rows = np.repeat(np.arange(len(levels)), links.shape[1])
-    matrix = csr_array((-slopes.ravel(), (rows, links.ravel())), (len(levels), width))
-    return Rows(matrix, levels, np.full(len(levels), np.inf))
+def integer_optimality_cut(corner: Floats, rise: Floats | float) -> tuple[Floats, Floats]:
+    """What to add to a cut's slopes and level, to raise it by `rise` at one binary corner and nowhere else.
+
+    On a flat cut this is the integer L-shaped cut of Laporte and Louveaux (1993). On a Benders cut it is never weaker,
+    since one flip of a binary brings it back only to that cut.
+    """
+    slopes, constant = hamming_distance(corner)
+    return -np.asarray(rise)[..., None] * slopes, rise * (1 - constant)
+
+
+def optimality_cuts(states: Sequence[State], are_binary: bool) -> tuple[Floats, Floats]:
+    """Levels and slopes, of `cost >= level + slopes @ links`. An infeasible state's level is minus infinity.
+
+    If the links `are_binary`, each cut is raised at its own corner to the cost that was proven there.
+    """
+    links, slopes = np.array([state.links for state in states]), np.array([state.relaxed.slopes for state in states])
+    linear, proven = np.array([(state.relaxed.bound, state.lower) for state in states]).T
+    levels = linear - (slopes * links).sum(axis=1)
+    if are_binary and (rise := np.where(proven < math.inf, proven - linear, 0)).any():
+        more_slopes, more_levels = integer_optimality_cut(links, rise)
+        slopes, levels = slopes + more_slopes, levels + more_levels
+    return np.where([state.relaxed.is_feasible for state in states], levels, -np.inf), slopes
+
+
+def feasibility_cuts(states: Sequence[State], columns: Ints, width: int) -> Rows:
+    """A row for each state, on the master's `columns`. One that only its integers rule out gets a no-good cut."""
+    slopes, levels = np.empty(columns.shape), np.empty(len(states))
+    for k, state in enumerate(states):
+        if state.relaxed.is_feasible:
+            slopes[k], constant = hamming_distance(state.links)
+            levels[k] = 1 - constant
+        else:
+            slopes[k] = -state.relaxed.slopes
+            levels[k] = state.relaxed.bound + slopes[k] @ state.links
+    cells = np.repeat(np.arange(len(states)), columns.shape[1]), columns.ravel()
+    return Rows(csr_array((slopes.ravel(), cells), (len(states), width)), levels, np.full(len(states), np.inf))
 
 
 def cleaned(cuts: Rows, lower: Floats, upper: Floats) -> Rows:
     """Without the entries that a solver would drop, and lowered by all that those could contribute."""
     matrix = cuts.matrix.copy()
     reach = np.where(matrix.data > 0, upper[matrix.indices], lower[matrix.indices])
-    tiny = (np.abs(matrix.data) < _NOISE) & np.isfinite(reach)
-    rows = np.repeat(np.arange(len(cuts)), np.diff(matrix.indptr))
-    relief = np.bincount(rows[tiny], matrix.data[tiny] * reach[tiny], len(cuts))
+    tiny = (np.abs(matrix.data) < SMALLEST_COEFFICIENT) & np.isfinite(reach)
+    relief = np.bincount(entry_rows(matrix)[tiny], matrix.data[tiny] * reach[tiny], len(cuts))
     matrix.data[tiny] = 0
     matrix.eliminate_zeros()
     return Rows(matrix, cuts.lower - relief, cuts.upper)
 
 
 def violated(cuts: Rows, x: Floats, by: float) -> Rows:
-    return cuts.select(np.flatnonzero(cuts.lower - cuts.matrix @ x > by))
+    activity = cuts.matrix @ x
+    return cuts.select(np.flatnonzero(np.maximum(cuts.lower - activity, activity - cuts.upper) > by))

@@ -12,7 +12,7 @@ from ..model.slicing import entry_rows
 from ..relaxations.neighbourhoods import Neighbourhoods
 from ..relaxations.step_cuts import SolveStep, priced_step, step_prices
 from ..solvers.protocol import Request, Solver
-from .dive import Dive
+from .guided_dive import GuidedDive
 
 _STEPS_ASKED = 6
 _MOST_INTEGERS = 0.8
@@ -24,7 +24,7 @@ def first_point(
     """A bound, and perhaps a whole point of the model's relaxation: by consensus where that fits, or else by a dive."""
     near = Neighbourhoods.of(model)
     if not solve_step or not _is_all_switches(model, near):
-        dive = Dive(relaxed, solver, request)
+        dive = GuidedDive(relaxed, solver, request)
         return dive.root.bound, dive.whole_point()
     root = solver.solve(relaxed.relaxed(), request)
     if root.x is None or root.duals is None:

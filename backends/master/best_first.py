@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from itertools import count
 
 from ..search import Search
-from .branching import Limit, Split
+from .branching import Limits, Split
 
 
 @dataclass(frozen=True)
 class Node:
     bound: float
-    limits: tuple[Limit, ...] = ()
+    limits: Limits = ()
     made_by: tuple[Split, int] | None = None
 
 
@@ -21,7 +21,7 @@ def best_first(
     search: Search,
     root: Node,
     visit: Callable[[Node, float], tuple[float, list[Node]]],
-    dive: Callable[[tuple[Limit, ...]], None],
+    dive: Callable[[Limits], None],
     is_whole_study: bool = True,
 ) -> float:
     """Searches until nothing under the root can matter, and returns its bound.
@@ -30,7 +30,8 @@ def best_first(
     """
     orders = count()
     waiting, closed, visited = [(root.bound, next(orders), root)], math.inf, 0
-    while waiting and waiting[0][0] < search.cutoff:
+    # A leaf that stays below the cutoff, as under a relaxation, is as far as the bound can rise.
+    while waiting and waiting[0][0] < min(search.cutoff, closed if is_whole_study else math.inf):
         if is_whole_study:
             search.raise_bound(min(closed, waiting[0][0]))
         node, visited = heapq.heappop(waiting)[2], visited + 1

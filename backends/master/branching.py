@@ -1,4 +1,4 @@
-"""How the master's tree splits: on halves of a choice, such as the early and the late starts of one work."""
+"""Branching on halves of a special ordered set, such as the early and the late starts of one work."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.choices import choice_sets
 from ...dsl.compiled.flat import FlatModel
-
-WHOLE = 1e-6
+from ..tolerances import INTEGRALITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +15,15 @@ class Limit:
     """New bounds for some columns. `moved` is how far they force the present point to move."""
 
     columns: Ints
-    lower: float
-    upper: float
+    lower: float | Floats
+    upper: float | Floats
     moved: float = 1.0
 
 
-def within(model: FlatModel, limits: tuple[Limit, ...]) -> tuple[Floats, Floats]:
+Limits = tuple[Limit, ...]
+
+
+def within(model: FlatModel, limits: Limits) -> tuple[Floats, Floats]:
     """The model's bounds, narrowed by the limits."""
     lower, upper = model.lower.copy(), model.upper.copy()
     for limit in limits:
@@ -51,13 +53,17 @@ class Choices:
         # Pseudo-costs: the gain in the bound for each unit moved, summed, and how often it was seen.
         self._gains, self._trials = np.zeros((len(self.members), 2)), np.zeros((len(self.members), 2))
 
+    def of(self, columns: Ints) -> Ints:
+        """The choice that each of these integer columns belongs to."""
+        return self.of_integer[np.searchsorted(self.integers, columns)]
+
     def undecided(self, x: Floats) -> Ints:
         values = x[self.integers]
-        return np.unique(self.of_integer[np.abs(values - np.round(values)) > WHOLE])
+        return np.unique(self.of_integer[np.abs(values - np.round(values)) > INTEGRALITY])
 
     def split(self, choice: int, x: Floats) -> Split:
         members = self.members[choice]
-        values = np.where(x[members] > WHOLE, x[members], 0)
+        values = np.where(x[members] > INTEGRALITY, x[members], 0)
         if np.count_nonzero(values) < 2:
             column = members[[np.abs(x[members] - np.round(x[members])).argmax()]]
             below, above = np.floor(x[column[0]]), x[column[0]] % 1

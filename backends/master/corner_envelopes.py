@@ -11,21 +11,21 @@ from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints, sum_by
 from ...dsl.compiled.flat import FlatModel
-from ..blocks.cuts import Estimates
 from ..blocks.states import State
 from ..model.block import Block
 from ..search import Search
-from .branching import WHOLE
+from ..tolerances import INTEGRALITY
+from .estimates import Estimates
 
 _MOST_LINKS, _MOST_CORNERS = 14, 150_000
 _CORNERS_A_ROUND, _FEWEST_COPIES_A_ROUND = 4096, 3
 
 
-def suited_to_envelopes(blocks: list[Block], is_binary: np.ndarray) -> list[int]:
+def suited_to_envelopes(blocks: list[Block], has_binary_links: list[bool]) -> list[int]:
     suited = [
         number
         for number, block in enumerate(blocks)
-        if not block.data_varies and 0 < block.links.shape[1] <= _MOST_LINKS and is_binary[block.links].all()
+        if not block.data_varies and 0 < block.links.shape[1] <= _MOST_LINKS and has_binary_links[number]
     ]
     return suited if sum(2 ** blocks[number].links.shape[1] for number in suited) <= _MOST_CORNERS else []
 
@@ -59,7 +59,7 @@ class Envelope:
         block = self.estimates.block
         points, which = np.unique(np.clip(x[block.links], 0, 1).round(9), axis=0, return_inverse=True)
         self._waited += block.weights
-        is_whole = np.asarray((np.abs(points - points.round()) < WHOLE).all(axis=1))
+        is_whole = np.asarray((np.abs(points - points.round()) < INTEGRALITY).all(axis=1))
         urgency = np.where(is_whole, 0, np.bincount(which.ravel(), self._waited))
         chosen = np.union1d(np.argsort(-urgency, kind="stable")[: self._copies_a_round], np.flatnonzero(is_whole))
         self._waited[np.isin(which.ravel(), chosen)] = 0
@@ -79,7 +79,7 @@ class Envelope:
             answer = self._session.solve(self.search.request())
             if answer.x is not None and answer.duals is not None:
                 slopes.append(answer.duals[:size] * self.estimates.scale)
-                for corner in np.flatnonzero(answer.x > WHOLE).tolist():
+                for corner in np.flatnonzero(answer.x > INTEGRALITY).tolist():
                     demand[corner] += weight * answer.x[corner]
         return demand, np.array(slopes).reshape(-1, size)
 

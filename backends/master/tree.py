@@ -1,137 +1,159 @@
-"""One best-first search tree over the master problem, with cuts added as it grows."""
+"""Branch and Benders cut: one best-first tree over the master's linear program, with cuts added as it grows."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from ...dsl.arrays import Floats
-from ...dsl.compiled.flat import FlatModel
-from ...dsl.compiled.problem import Domain
-from ..blocks.oracle import NeedsWholeModel
-from ..search import Search
-from ..solvers.protocol import Answer, Status
-from ..workers.executor import OutOfTime
+from ...dsl.arrays import Floats, Ints
+from ..heuristics.dive import dive, halving_choices
+from ..search import LOG, Search
+from ..solvers.protocol import INFEASIBLE, Answer, Status
+from ..stopping import NeedsWholeModel
+from ..tolerances import ROUNDING
+from ..verification import satisfies
 from .best_first import Node, best_first
-from .branching import Choices, Limit, Split, score, within
+from .branching import Choices, Limit, Limits, Split, score, within
+from .centre import agreed_allowances
 from .recourse import Recourse
+from .stabilisation import INWARD, InOut
 
-# Cuts are made this share of the way toward the interior, where they are unique and strong.
-_INWARD = 1e-3
 _MOST_PROBES = 6
-_FIRST_DIVE, _PATIENCE = 8, 12
+# Nonzeros of a linear program that solves in about a second.
+_SMALL = 100_000
 _MOST_WIDENINGS = 12
 
 
-def interior_point(search: Search, plan: FlatModel, choices: Choices) -> Floats | None:
-    """A point within the plan's rows that gives every option of every choice some weight, where that can be done."""
-    share = np.zeros(len(plan.lower))
-    for members in choices.members:
-        share[members] = 1 / len(members) if len(members) > 5 else 0.05 / len(members)
-    session = search.solver.open(replace(plan.relaxed(), cost=0 * plan.cost, curves=()))
-    columns = choices.integers
-    for part in (0.999, 0.5, 0.05, 0):
-        lower = np.minimum(plan.lower + part * share, plan.upper)
-        session.set_bounds(columns, lower[columns], plan.upper[columns])
-        answer = session.solve(search.request())
-        if answer.status is Status.STOPPED:
-            raise OutOfTime
-        if answer.x is not None:
-            return answer.x
-    return None
-
-
 class Tree:
+    """`interior` lies well within the master's rows. `centre` starts there, and moves to the best point of the root."""
+
     def __init__(self, search: Search, recourse: Recourse, choices: Choices, interior: Floats):
         self.search, self.recourse, self.master, self.choices = search, recourse, recourse.master, choices
-        self.interior = interior
-        originals = search.layout.columns.unfold(search.layout.structure.first_block)[0]
-        self._whole = np.flatnonzero(search.layout.problem.domain[originals] != Domain.CONTINUOUS)
+        self.interior = self.centre = interior
         self._work_at_last_pass = 0.0
+        self._rounds: InOut | None = None
+        is_link = np.zeros(self.master.size, dtype=bool)
+        for block in recourse.partition.blocks:
+            is_link[block.links] = True
+        is_link[self.master.whole] = False
+        self._has_continuous_links = bool(is_link.any()) and not recourse.envelopes
 
-    def relax(self, limits: tuple[Limit, ...]) -> Answer:
+    def relax(self, limits: Limits) -> Answer:
         """The master's linear program within the limits, with every cut known so far."""
         lower, upper = within(self.master.model, limits)
         if (lower > upper).any():
-            return Answer(Status.INFEASIBLE, bound=math.inf)
+            return INFEASIBLE
         for widening in range(_MOST_WIDENINGS):
-            self.master.set_bounds(lower, upper)
-            while (answer := self.master.solve()).x is not None and self.recourse.recall(answer.x):
+            while (answer := self.master.solve(lower, upper)).x is not None and self.recourse.recall(answer.x):
                 pass
             if answer.status is not Status.UNBOUNDED:
+                self.search.raise_bound(-math.inf if limits else answer.bound)
                 return answer
             # The cuts so far leave a way down without end: find more far along it.
             reach = 10.0 ** (3 + widening)
-            self.master.set_bounds(np.clip(lower, -reach, None), np.clip(upper, None, np.maximum(lower, 0) + reach))
-            if (boxed := self.master.solve()).x is not None:
+            boxed = self.master.solve(np.clip(lower, -reach, None), np.clip(upper, None, np.maximum(lower, 0) + reach))
+            if boxed.x is not None:
                 self.recourse.separate(boxed.x[: self.master.size], boxed.x)
-        raise NeedsWholeModel
+        raise NeedsWholeModel("the master problem is unbounded")
 
-    def _separate(self, x: Floats, share: float) -> tuple[bool, float]:
-        self._work_at_last_pass = self.master.work
-        return self.recourse.separate((1 - share) * x[: self.master.size] + share * self.interior, x)
+    def solve_root(self, share_of_gap: float, between_rounds: Callable[[int], None] = lambda _: None) -> bool:
+        """To within a share of the gap asked for; False if it ended otherwise. A later call goes on from there.
 
-    def solve_root(self) -> Answer:
-        """Cuts between the interior and the master's optimum, which jumps about less than the optimum alone."""
-        share, best, centre, bounds = 0.5, math.inf, self.interior, list[float]()
+        `between_rounds` is told how many there have been, and may look for plans.
+        """
+        search = self.search
+        rounds = self._rounds = self._rounds or InOut(search, self.recourse, self.centre)
+        rounds.share_of_gap = share_of_gap
         while (answer := self.relax(())).x is not None:
-            self.search.raise_bound(answer.bound)
-            if self.search.is_done or best - answer.bound <= max(0.2 * self.search.settings.gap, 1e-7) * abs(
-                answer.bound
-            ):
-                break
-            bounds.append(answer.bound)
-            if len(bounds) >= _FIRST_DIVE * (1 if self.recourse.envelopes else 2) and len(bounds).bit_count() == 1:
-                self.dive(())
-            if self._has_stalled(bounds):
-                break
-            point = (1 - share) * answer.x[: self.master.size] + share * centre
-            was_cut, cost = self.recourse.separate(point, answer.x)
-            if cost < best:
-                best, centre = cost, point
-            if not was_cut:
-                if share <= _INWARD:
-                    break
-                share = _INWARD
-        return answer
-
-    def _has_stalled(self, bounds: list[float]) -> bool:
-        if len(bounds) <= _PATIENCE:
-            return False
-        gain = bounds[-1] - bounds[-1 - _PATIENCE]
-        return gain < 0.02 * min(self.search.cutoff - bounds[-1], bounds[-1] - bounds[_PATIENCE // 2])
+            LOG.info("root round %d: bound %.10g, centre %.10g", len(rounds.bounds), answer.bound, rounds.best)
+            if not search.is_done and not rounds.is_close(answer):
+                between_rounds(len(rounds.bounds))
+            if rounds.is_lost and search.x is not None:
+                rounds.centre = self.recourse.partition.master_point(search.x)
+            if search.is_done or not rounds.advance(answer):
+                return rounds.is_close(answer)
+            self.centre = rounds.centre
+        return False
 
     def settle(self, x: Floats) -> bool:
         """Prices a whole point of the master. False if that gave cuts."""
-        x = x.copy()
-        x[self._whole] = np.round(x[self._whole]) + 0.0
-        if cuts := self.search.lazy_cuts(x):
-            for rows in cuts:
-                self.master.add(rows)
-            return False
-        return self.recourse.settle(x)
+        x = self.master.rounded(x)
+        return not self.master.add_lazy_cuts(x) and self.recourse.settle(x)
 
-    def dive(self, limits: tuple[Limit, ...]) -> None:
-        """Rounds toward a plan: the choices that are nearest to decided first."""
-        answer = self.relax(limits)
-        while answer.x is not None and answer.bound < self.search.cutoff:
-            x, undecided = answer.x, self.choices.undecided(answer.x)
-            if not len(undecided):
-                self.settle(x)
-                return
-            splits = sorted(
-                (self.choices.split(choice, x) for choice in undecided),
-                key=lambda s: min(side.moved for side in s.sides),
-            )
-            steps = [sorted(split.sides, key=lambda side: side.moved) for split in splits[: math.ceil(len(splits) / 4)]]
-            for tried in (tuple(near for near, _ in steps), (steps[0][0],), (steps[0][1],)):
-                if (answer := self.relax(limits + tried)).x is not None:
-                    limits += tried
-                    break
+    def operate(self, x: Floats, fixed: Ints | None = None, most_rounds: float = math.inf) -> None:
+        """Offers the best plan with the integers of this whole point, and with its values in `fixed` too."""
+        x, size = self.master.rounded(x), self.master.size
+        if self.master.add_lazy_cuts(x):
+            return
+        if not self._has_continuous_links:
+            self.recourse.settle(x)
+            return
+        if fixed is None and self.is_small:
+            self._operate_whole(x)
+            return
+        fixed = self.master.whole if fixed is None else fixed
+        limits, allowances, centre = (
+            (Limit(fixed, x[fixed], x[fixed]),),
+            self.recourse.partition.allowances,
+            x[:size].copy(),
+        )
+        centre[allowances] = self.centre[allowances]
+        centre = agreed_allowances(self.recourse.partition, centre)
+        centre = centre if satisfies(self.master.plan, centre) else x[:size]
+        rounds = InOut(self.search, self.recourse, centre, is_whole=True)
+        rounds.best, least = self.recourse.separate(centre, is_whole=True)[1], -math.inf
+        while len(rounds.bounds) < most_rounds and (answer := self.relax(limits)).x is not None:
+            least = answer.bound
+            if self.search.x is None and rounds.best < math.inf:
+                self.recourse.settle(rounds.centre)
+            LOG.info("operating one plan: bound %.10g, best %.10g", least, rounds.best)
+            if (
+                least >= self.search.worth_finding
+                or self.search.would_be_proven(rounds.best)
+                or not rounds.advance(answer)
+            ):
+                break
+        if rounds.best < self.search.objective:
+            self.recourse.settle(rounds.centre, least)
+        self.search.bound_plan(x, least)
 
-    def explore(self, limits: tuple[Limit, ...] = (), is_whole_study: bool = True) -> float:
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether the whole model is a small linear program once the integers are fixed."""
+        layout, partition = self.search.layout, self.recourse.partition
+        is_linear = all(block.is_continuous_and_convex for block in partition.blocks) and not layout.problem.curves
+        return is_linear and layout.entry_count <= _SMALL and not partition.is_split
+
+    def _operate_whole(self, x: Floats) -> None:
+        """Cuts approach the edge of what blocks can bear from outside, and would give no plan until the very end."""
+        whole, search, model = self.master.whole, self.search, self.search.layout.extensive_form()
+        answer = search.solver.solve(model.fixing(whole, x[whole]), search.request())
+        if answer.x is not None:
+            search.offer(answer.x)
+            search.bound_plan(x, answer.bound)
+        self.recourse.separate(
+            x[: self.master.size] if answer.x is None else self.recourse.partition.master_point(answer.x)
+        )
+
+    def dive(self, limits: Limits = (), most_rounds: float = math.inf) -> None:
+        """Rounds toward a plan, and offers it."""
+        rule = halving_choices(self.choices)
+        answer = dive(self.relax, rule, self.choices.integers, limits, self.search.worth_finding)[0]
+        if answer and answer.x is not None:
+            LOG.info("a dive ends at a plan that costs at least %.10g", answer.bound)
+            self.operate(answer.x, most_rounds=most_rounds)
+
+    def explore(
+        self, limits: Limits = (), is_whole_study: bool = True, between_nodes: Callable[[], None] = lambda: None
+    ) -> float:
         """Searches within the limits until nothing there can matter. Returns the bound for that part."""
-        return best_first(self.search, Node(-math.inf, limits), self._visit, self.dive, is_whole_study)
+
+        def visit(node: Node, next_best: float) -> tuple[float, list[Node]]:
+            between_nodes()
+            return self._visit(node, next_best)
+
+        return best_first(self.search, Node(-math.inf, limits), visit, self.dive, is_whole_study)
 
     def _visit(self, node: Node, next_best: float) -> tuple[float, list[Node]]:
         made_by, last = node.made_by, np.empty(0)
@@ -144,37 +166,45 @@ class Tree:
             if answer.x is None or bound >= self.search.cutoff:
                 return bound, []
             x, undecided = answer.x, self.choices.undecided(answer.x)
-            if not len(undecided):
-                if bound > next_best + 1e-9 * abs(bound):
-                    # Pricing a plan is the costly part, so it waits until it is the most promising of all.
-                    return bound, [Node(bound, node.limits)]
-                if self.settle(x) or np.array_equal(x, last):
+            if len(undecided):
+                if not self._separate(x):
+                    return bound, self._children(node.limits, bound, answer, undecided)
+            elif bound > next_best + ROUNDING * abs(bound):
+                # Pricing a plan is the costly part, so it waits until it is the most promising of all.
+                return bound, [Node(bound, node.limits)]
+            else:
+                strictness = self.recourse.states.strictness
+                if self.settle(x) or (np.array_equal(x, last) and strictness == self.recourse.states.strictness):
                     return bound, []
                 last = x
-            elif (
-                self.master.work - self._work_at_last_pass < self.recourse.pass_work
-                or not self._separate(x, _INWARD)[0]
-            ):
-                split, bounds = self._choose(node.limits, answer, undecided)
-                limits = [(*node.limits, side) for side in split.sides]
-                return bound, [
-                    Node(max(bound, bounds[k]), limits[k], None if bounds[k] > -math.inf else (split, k))
-                    for k in (0, 1)
-                ]
 
-    def _choose(self, limits: tuple[Limit, ...], answer: Answer, undecided: np.ndarray) -> tuple[Split, list[float]]:
-        """By pseudo-costs, after trying the splits that have none yet. Also gives the sides' bounds, if it has them."""
+    def _separate(self, x: Floats) -> bool:
+        """At a fractional point, once the master has done as much work as a pass over the blocks takes."""
+        if self.master.work - self._work_at_last_pass < self.recourse.pass_work:
+            return False
+        self._work_at_last_pass = self.master.work
+        return self.recourse.separate((1 - INWARD) * x[: self.master.size] + INWARD * self.interior, x)[0]
+
+    def _children(self, limits: Limits, bound: float, answer: Answer, undecided: Ints) -> list[Node]:
+        split, bounds = self._choose(limits, answer, undecided)
+        return [
+            Node(max(bound, bounds[k]), (*limits, side), None if bounds[k] > -math.inf else (split, k))
+            for k, side in enumerate(split.sides)
+        ]
+
+    def _choose(self, limits: Limits, answer: Answer, undecided: Ints) -> tuple[Split, list[float]]:
+        """Reliability branching: by pseudo-costs, after strong branching on the splits that have none yet.
+
+        Also gives the sides' bounds, if it has them.
+        """
         assert answer.x is not None
-        splits = sorted(
-            (self.choices.split(choice, answer.x) for choice in undecided), key=self.choices.promise, reverse=True
-        )
-        rated = [
-            (self.choices.promise(split), split, [-math.inf] * 2) for split in splits if self.choices.is_known(split)
-        ][:1]
-        for split in [split for split in splits if not self.choices.is_known(split)][:_MOST_PROBES]:
+        choices = self.choices
+        splits = sorted((choices.split(choice, answer.x) for choice in undecided), key=choices.promise, reverse=True)
+        rated = [(choices.promise(split), split, [-math.inf] * 2) for split in splits if choices.is_known(split)][:1]
+        for split in [split for split in splits if not choices.is_known(split)][:_MOST_PROBES]:
             bounds = [self.relax((*limits, side)).bound for side in split.sides]
             gains = [min(bound, self.search.objective) - answer.bound for bound in bounds]
             for side, gain in enumerate(gains):
-                self.choices.record(split, side, gain)
+                choices.record(split, side, gain)
             rated.append((score(*gains), split, bounds))
         return max(rated, key=lambda entry: entry[0])[1:]

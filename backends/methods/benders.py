@@ -1,33 +1,42 @@
-"""Benders decomposition in one search tree, and its extension to operation with integers."""
+"""Benders decomposition, also called the L-shaped method, in one search tree (branch and Benders cut).
+
+A large operation is also split over time. Blocks with integers or nonconvex rows get the cuts of their relaxations
+first, and integer optimality cuts (Laporte and Louveaux, 1993) for the plans that survive those.
+"""
+
+from collections.abc import Iterator
 
 from ...dsl.compiled.layout import Layout
-from ..master.tree import Tree
+from ..master.bounding import bound_and_plan
+from ..model.partition import Partition
+from ..model.windows import Split
 from ..search import Search
-from .decomposition.setup import curve_refusal, decompose, integer_operation, link_refusal
+from .decomposing import master_refusal, solve_by
 from .protocol import Method
 
 
 class Benders(Method):
     name = "benders"
+    finds_early_plans = True
+    split = Split.IF_LARGE
 
     def refusal(self, layout: Layout) -> str | None:
-        if integer := integer_operation(layout):
-            return f"it needs continuous operation, but {integer} is integer"
-        return curve_refusal(layout)
+        return master_refusal(layout)
 
     def solve(self, search: Search) -> None:
-        def explore(tree: Tree) -> None:
-            tree.solve_root()
-            tree.dive(())
-            search.raise_bound(tree.explore())
+        solve_by(search, self._partitions(search.layout), bound_and_plan)
 
-        decompose(search, explore)
+    def _partitions(self, layout: Layout) -> Iterator[Partition]:
+        """Each gives a bound at least as high as the one before, at more cost."""
+        yield (first := Partition(layout, self.split))
+        is_linear = all(block.is_continuous_and_convex for block in first.blocks)
+        if is_linear and first.has_priced_rows:
+            yield Partition(layout, self.split, most_allowances=float("inf"))
+        if first.is_split and layout.structure.copies[layout.structure.first_block :].sum() > 1:
+            yield Partition(layout, Split.NEVER)
 
 
 class IntegerLShaped(Benders):
-    """The same tree: a block with integers gets linear cuts first, and integer cuts for the plans that survive."""
+    """The name that the method has where blocks have integers."""
 
     name = "integer-l-shaped"
-
-    def refusal(self, layout: Layout) -> str | None:
-        return curve_refusal(layout) or link_refusal(layout)

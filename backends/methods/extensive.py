@@ -9,6 +9,7 @@ from .protocol import Method
 
 class Extensive(Method):
     name = "extensive"
+    leaves_a_core_free = True
 
     def solve(self, search: Search) -> None:
         model = search.layout.extensive_form()

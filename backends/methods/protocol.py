@@ -8,6 +8,8 @@ from ..search import Search
 
 class Method(ABC):
     name: str
+    finds_early_plans = False  # if not, the engine's heuristics run beside it
+    leaves_a_core_free = False  # so that they can go on improving the plan
 
     def refusal(self, layout: Layout) -> str | None:
         """Why the method does not fit this model, if it does not."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.layout import Layout
+from ..master.proposals import propose, repair
+from ..master.trials import Trials, open_trials
 from ..search import Search
-from .decomposition.setup import curve_refusal
-from .operability.proposals import propose, repair
-from .operability.trials import Trials, with_trials
+from .decomposing import block_refusal, in_turn
 from .protocol import Method
 
 
@@ -17,10 +17,14 @@ class ScenarioAddition(Method):
     name = "scenario-addition"
 
     def refusal(self, layout: Layout) -> str | None:
-        return curve_refusal(layout)
+        return block_refusal(layout)
 
     def solve(self, search: Search) -> None:
-        with_trials(search, _explore)
+        def attempt() -> None:
+            with open_trials(search) as trials:
+                _explore(trials)
+
+        in_turn(search, [attempt])
 
 
 def _explore(trials: Trials) -> None:
@@ -41,6 +45,6 @@ def _underrated(trials: Trials, x: Floats, held: list[int]) -> list[int]:
     excess = np.zeros(len(trials.cases))
     for number in set(trials.costly).difference(held):
         if operation := trials.best(number, x):
-            excess[number] = max(trials.cases[number].weight * operation.cost - trials.outline.floors[number], 0)
+            excess[number] = max(trials.cases[number].weight * operation.cost - trials.relaxed.floors[number], 0)
     order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
     return [int(number) for number in order[: np.searchsorted(np.cumsum(excess[order]), excess.sum() / 2) + 1]]

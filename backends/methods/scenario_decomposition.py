@@ -11,14 +11,15 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.problem import Domain, Problem, Rows, Stage
 from ...dsl.compiled.structure import find_structure
-from ..blocks.oracle import NeedsWholeModel
 from ..exact import solve_exactly
 from ..master.branching import Limit
-from ..master.tree import Tree
+from ..master.decomposition import Decomposition
+from ..model.partition import Partition
 from ..search import Search
 from ..solvers.protocol import Request, Solver, Status
+from ..stopping import NeedsWholeModel
 from ..workers.executor import Job, open_executor
-from .decomposition.setup import curve_refusal, decompose, link_refusal
+from .decomposing import block_refusal, link_refusal, solve_by
 from .protocol import Method
 
 
@@ -36,12 +37,13 @@ class _Scenarios:
             model = model.with_rows(cuts.renumber(columns, len(model.lower)))
         answer = solve_exactly(model, self.solver, replace(request, gap=gap))
         if answer.status is Status.UNBOUNDED:
-            raise NeedsWholeModel
+            raise NeedsWholeModel("a scenario is unbounded")
         return answer.bound, None if answer.x is None else np.round(answer.x[columns]) + 0.0
 
 
 class ScenarioDecomposition(Method):
     name = "scenario-decomposition"
+    finds_early_plans = True
 
     def refusal(self, layout: Layout) -> str | None:
         problem = layout.problem
@@ -52,13 +54,14 @@ class ScenarioDecomposition(Method):
             return (
                 f"it excludes plans one by one, so they must be binary, but {problem.describe_column(found[0])} is not"
             )
-        return curve_refusal(layout) or link_refusal(layout)
+        return block_refusal(layout) or link_refusal(layout)
 
     def solve(self, search: Search) -> None:
-        decompose(search, partial(_explore, search))
+        solve_by(search, [Partition(search.layout)], _explore)
 
 
-def _explore(search: Search, tree: Tree) -> None:
+def _explore(decomposition: Decomposition) -> None:
+    search, tree = decomposition.search, decomposition.tree
     layout, problem = search.layout, search.layout.problem
     decisions = np.flatnonzero((problem.stage == Stage.PLAN) & (problem.domain == Domain.INTEGER))
     columns, (scenarios, weights) = layout.position_in_first_scenario[decisions], _distinct_scenarios(layout)

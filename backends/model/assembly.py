@@ -1,17 +1,33 @@
 """Adds columns and rows to a flat model, block by block."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array, diags_array, vstack
+from scipy.sparse import block_diag, coo_array, csc_array, csr_array, diags_array, vstack
 
 from ...dsl.arrays import Floats, Ints, Mask
+from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from .slicing import steps_of
 
 
 def widened(matrix: csr_array, columns: int) -> csr_array:
     return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
+
+
+def stack_rows(parts: list[Rows]) -> Rows:
+    lower, upper = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
+    return Rows(vstack([part.matrix for part in parts], format="csr"), lower, upper)
+
+
+def sparse_rows(width: int, lower: Floats, upper: Floats, *entries: tuple[Ints, Ints, Floats | float]) -> Rows:
+    """Each entry is (rows, columns, values). A column of -1 stands for none."""
+    rows, columns = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))
+    values = np.concatenate([np.broadcast_to(entry[2], len(entry[0])) for entry in entries])
+    keep = (columns >= 0) & (values != 0)
+    return Rows(csr_array((values[keep], (rows[keep], columns[keep])), (len(lower), width)), lower, upper)
 
 
 def single_row(factors: Floats, lower: float = -np.inf, upper: float = np.inf) -> Rows:
@@ -64,3 +80,16 @@ class Assembly:
         return FlatModel(
             matrix, next(limits), next(limits), lower, upper, cost, integer, self._model.offset, self._model.curves
         )
+
+
+def side_by_side(models: Sequence[FlatModel]) -> FlatModel:
+    """One model of several that share nothing."""
+    if len(models) == 1:
+        return models[0]
+    firsts, curves = np.cumsum([0, *(len(model.lower) for model in models)]), list[Curve]()
+    for model, first in zip(models, firsts, strict=False):
+        curves += [curve.renumber(first + np.arange(len(model.lower))) for curve in model.curves]
+    names = ("row_lower", "row_upper", "lower", "upper", "cost", "integer")
+    vectors = {name: np.concatenate([getattr(model, name) for model in models]) for name in names}
+    matrix, step = block_diag([model.matrix for model in models], "csr"), np.concatenate(list(map(steps_of, models)))
+    return FlatModel(matrix, offset=sum(model.offset for model in models), curves=tuple(curves), step=step, **vectors)

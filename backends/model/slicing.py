@@ -1,11 +1,11 @@
 """Splits a model into the parts that nothing links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...dsl.arrays import Floats, Ints
+from ...dsl.arrays import Floats, Ints, Mask, sum_by
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.propagation import term_ranges
 from ...dsl.compiled.structure import connected
@@ -27,6 +27,19 @@ def steps_of(model: FlatModel) -> Ints:
     return steps
 
 
+def whole_columns(model: FlatModel) -> Mask:
+    whole = model.integer.copy()
+    if model.implied is not None:
+        whole[: len(model.implied)] |= model.implied
+    return whole
+
+
+def row_ranges(matrix: csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and greatest activity of each row within these bounds."""
+    rows, (least, greatest) = entry_rows(matrix), term_ranges(matrix.data, lower[matrix.indices], upper[matrix.indices])
+    return sum_by(rows, least, matrix.shape[0]), sum_by(rows, greatest, matrix.shape[0])
+
+
 def entry_rows(matrix: csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
@@ -38,8 +51,7 @@ def split(model: FlatModel, batch: int = 1) -> list[Part]:
     """
     matrix, width, terms = model.matrix, len(model.lower), Terms.of(model.curves)
     rows, columns, size = entry_rows(matrix), matrix.indices, len(model.row_lower)
-    ranges = term_ranges(matrix.data, model.lower[columns], model.upper[columns])
-    least, greatest = (np.bincount(rows, ends, size) for ends in ranges)
+    least, greatest = row_ranges(matrix, model.lower, model.upper)
     binds = (least < model.row_lower - 1e-9) | (greatest > model.row_upper + 1e-9)
     is_free = model.lower != model.upper
     is_free[np.r_[terms.result, terms.argument, terms.other]] = True
@@ -119,3 +131,15 @@ def assemble(parts: list[Part], points: list[Floats]) -> Floats:
     for part, point in zip(parts, points, strict=True):
         x[part.columns] = point
     return x
+
+
+def neighbourhood(model: FlatModel, is_free: Mask, x: Floats) -> tuple[FlatModel, Ints]:
+    """The model in its free columns, with the others at `x`; and the rows that it keeps. It costs what the whole does.
+
+    A curve with a free column has all its columns free.
+    """
+    columns, fixed = np.flatnonzero(is_free), np.where(is_free, 0, x)
+    rows = rows_of(model, columns)
+    part, outside = excerpt(model, columns, rows), model.matrix[rows] @ fixed
+    limits = {"row_lower": part.row_lower - outside, "row_upper": part.row_upper - outside}
+    return replace(part, offset=model.value(fixed), **limits), rows

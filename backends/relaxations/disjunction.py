@@ -3,25 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..model.assembly import sparse_rows, stack_rows
 from .envelopes import Pieces, Planes
-from .tangents import stack_rows
 from .terms import Terms
 
 # Solvers drop smaller coefficients without a word, which could make a row cut off true points.
 _SMALLEST = 1e-8
-
-
-def sparse_rows(width: int, lower: Floats, upper: Floats, *entries: tuple[Ints, Ints, Floats | float]) -> Rows:
-    """Each entry is (rows, columns, values). A column of -1 stands for none."""
-    rows, columns = (np.concatenate([entry[axis] for entry in entries]) for axis in (0, 1))
-    values = np.concatenate([np.broadcast_to(entry[2], len(entry[0])) for entry in entries])
-    keep = (columns >= 0) & (values != 0)
-    return Rows(csr_array((values[keep], (rows[keep], columns[keep])), (len(lower), width)), lower, upper)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.flat import FlatModel
-from .disjunction import sparse_rows
+from ..model.assembly import sparse_rows
 from .terms import Terms
 
 _ROOM = 0.01

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from ...dsl.arrays import Ints, Mask
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.structure import connected
-from ..model.slicing import entry_rows, steps_of
+from ..model.slicing import entry_rows, steps_of, whole_columns
 from .terms import Terms
 
 _ROWS_AWAY = 3
@@ -62,13 +62,6 @@ class Neighbourhoods:
             curves=tuple(curve.renumber(position) for curve in model.curves),
         )
         return Neighbourhoods(local, originals, np.unique(group, return_inverse=True)[1], kept)
-
-
-def whole_columns(model: FlatModel) -> Mask:
-    whole = model.integer.copy()
-    if model.implied is not None:
-        whole[: len(model.implied)] |= model.implied
-    return whole
 
 
 def _rows_near(model: FlatModel, curved: Mask, whole: Mask) -> tuple[Mask, Mask]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...dsl.arrays import Floats, Ints, Mask
 from ...dsl.compiled.flat import FlatModel
+from ..model.slicing import whole_columns
 from ..solvers.protocol import LacksBounds, Request, Solver, SolverError, Status
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose
-from .neighbourhoods import Neighbourhoods, whole_columns
+from .neighbourhoods import Neighbourhoods
 from .propagation import propagate, within
 from .terms import Terms
 

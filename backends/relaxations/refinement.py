@@ -9,12 +9,12 @@ import numpy as np
 from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from ..heuristics.consensus import first_point
+from ..model.assembly import stack_rows
 from ..solvers.protocol import Answer, Request, Solver, Status
 from .obbt import tightened
 from .relaxation import Relaxation
 from .slp import Recovered, recover
 from .step_cuts import SolveStep, step_cuts
-from .tangents import stack_rows
 
 _SMALLEST_GAP = 1e-9
 _TANGENT_ROUNDS = 4

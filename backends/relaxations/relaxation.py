@@ -6,8 +6,11 @@ import numpy as np
 
 from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
+from ..solvers.protocol import Request, Solver
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose, touching_range
+from .obbt import tightened
+from .propagation import propagate
 from .tangents import FAR_REACHES, LARGEST_VALUE
 from .terms import Terms
 
@@ -118,3 +121,15 @@ class Relaxation:
 def linear_relaxation(model: FlatModel) -> FlatModel:
     """Planes in place of the curves, and no new columns."""
     return Relaxation(model).build().model if model.curves else model
+
+
+def convex_relaxation(model: FlatModel, solver: Solver, request: Request) -> FlatModel:
+    """Planes in place of the nonconvex curves, within the tightest bounds that are cheap to find."""
+    if all(curve.is_convex for curve in model.curves):
+        return model
+    narrowed = propagate(model)
+    terms = Terms.of(model.curves)
+    if not (terms.is_convex | terms.is_bounded(narrowed.lower, narrowed.upper)).all():
+        narrowed = tightened(model, solver, request)
+    convex = tuple(curve for curve in model.curves if curve.is_convex)
+    return replace(linear_relaxation(narrowed), curves=convex)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.flat import FlatModel
+from ..model.assembly import sparse_rows
 from ..model.slicing import assemble, split
 from ..solvers.crash_basis import open_warm
 from ..solvers.protocol import Answer, Request, Solver, SolverError, Status
 from ..verification import TOLERANCE, excess, satisfies, snapped
-from .disjunction import sparse_rows
 from .linearisation import linearised
 from .tangents import FAR_REACHES, far_tangents, missing_tangents, with_first_tangents
 from .terms import Terms

@@ -13,9 +13,9 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..model.assembly import sparse_rows
 from ..model.slicing import restrict
 from ..solvers.protocol import Answer, Request, Solver
-from .disjunction import sparse_rows
 from .linearisation import around
 from .neighbourhoods import Neighbourhoods
 from .tangents import with_first_tangents

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.curves import Curve, on_curves
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..model.assembly import stack_rows
 from ..model.slicing import entry_rows
 from ..solvers.protocol import Answer, Request, Session, Status
 from ..verification import satisfies
@@ -31,11 +32,6 @@ def tangents(curve: Curve, points: Floats, columns: int) -> Rows:
         (side * np.r_[np.ones(count), -slope], (rows, np.r_[curve.result, curve.argument])), (count, columns)
     )
     return Rows(matrix, side * (points**power - slope * points), np.full(count, np.inf))
-
-
-def stack_rows(parts: list[Rows]) -> Rows:
-    lower, upper = np.concatenate([part.lower for part in parts]), np.concatenate([part.upper for part in parts])
-    return Rows(vstack([part.matrix for part in parts], format="csr"), lower, upper)
 
 
 def switches_of(model: FlatModel) -> Ints:

@@ -265,6 +265,10 @@ class _GurobiSession(Session):
         super().add_rows(rows)
         self._place(rows)
 
+    def add_columns(self, lower: Floats, upper: Floats, cost: Floats, entries: csr_array) -> None:
+        assert isinstance(self._solver, Gurobi)
+        _GurobiSession.__init__(self, self._solver, self._model.with_columns(lower, upper, cost, entries))
+
     def remove_rows(self, rows: Ints) -> None:
         super().remove_rows(rows)
         self._native.remove(

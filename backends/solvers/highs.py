@@ -7,6 +7,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
@@ -71,6 +72,10 @@ def _checked(name: str, value: object) -> object:
     return checked
 
 
+def _array(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
 def _is_tiny(values: Floats, limit: float) -> Any:
     return (values <= limit) & (values >= -limit) & (values != 0)
 
@@ -116,7 +121,7 @@ class _HighsSession(Session):
         super().__init__(solver, model)
         self._highs, self._options = load_model(model), solver.options
         self._is_mip, self._is_abandoned, self._is_warm = bool(model.integer.any()), False, False
-        self._latest = STOPPED
+        self._latest, self._lower, self._upper = STOPPED, model.lower, model.upper
         self._warn_of_dropped(model.matrix)
         self._set(mip_abs_gap=1e-7, mip_heuristic_run_feasibility_jump=model.matrix.nnz > _QUICK_ENTRIES)
         # The simplex method is serial, and more threads would be started anew for each run.
@@ -137,7 +142,7 @@ class _HighsSession(Session):
             return
         LOG.info("HiGHS drops %d coefficients of %g or less", dropped.sum(), _SMALLEST)
         columns = matrix.indices[dropped]
-        reach = np.maximum(abs(self._model.lower[columns]), abs(self._model.upper[columns]))
+        reach = np.maximum(abs(self._lower[columns]), abs(self._upper[columns]))
         if (abs(matrix.data[dropped]) * reach > _NO_EFFECT).any():
             self._solver.warn(
                 f"HiGHS takes factors of {_SMALLEST:g} or less for zero, and some here multiply values that may be "
@@ -232,10 +237,10 @@ class _HighsSession(Session):
         if not self._is_mip and status is Status.STOPPED:
             return STOPPED
         solution, objective = highs.getSolution(), highs.getObjectiveValue()
-        x = np.array(solution.col_value[: len(self._model.lower)])
+        x = _array(solution.col_value)[: len(self._lower)]
         if not self._is_mip:
             return Answer(
-                status, x, objective, objective, np.array(solution.row_dual), np.array(solution.col_dual[: len(x)])
+                status, x, objective, objective, _array(solution.row_dual), _array(solution.col_dual)[: len(x)]
             )
         info = highs.getInfo()
         bound = (
@@ -278,6 +283,14 @@ class _HighsSession(Session):
         pattern = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._change_natively("addRows", len(rows), rows.lower, rows.upper, matrix.nnz, *pattern, matrix.data)
 
+    def add_columns(self, lower: Floats, upper: Floats, cost: Floats, entries: csr_array) -> None:
+        matrix = entries.tocsc()
+        pattern = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._change_natively("addCols", len(lower), cost, lower, upper, matrix.nnz, *pattern, matrix.data)
+        self._lower, self._upper = np.r_[self._lower, lower], np.r_[self._upper, upper]
+        # New columns leave the basis primal feasible, so HiGHS may now choose the primal simplex method.
+        self._set(simplex_strategy=0)
+
     def remove_rows(self, rows: Ints) -> None:
         self._change_natively("deleteRows", len(rows), rows.astype(np.int32))
 
@@ -285,5 +298,10 @@ class _HighsSession(Session):
         return self._highs.getNumRow(), self._highs.getBasis()
 
     def restore(self, basis: Any) -> None:
-        if not self._is_abandoned and basis[0] == self._highs.getNumRow() and basis[1].valid:
+        if (
+            not self._is_abandoned
+            and isinstance(basis[0], int)
+            and basis[0] == self._highs.getNumRow()
+            and basis[1].valid
+        ):
             self._highs.setBasis(basis[1])

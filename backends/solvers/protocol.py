@@ -8,6 +8,7 @@ from enum import Enum
 from time import monotonic
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
@@ -143,6 +144,10 @@ class Session:
 
     def add_rows(self, rows: Rows) -> None:
         self._model = self._model.with_rows(rows)
+
+    def add_columns(self, lower: Floats, upper: Floats, cost: Floats, entries: csr_array) -> None:
+        """Continuous ones, at the end."""
+        self._model = self._model.with_columns(lower, upper, cost, entries)
 
     def remove_rows(self, rows: Ints) -> None:
         model, keep = self._model, np.delete(np.arange(len(self._model.row_lower)), rows)

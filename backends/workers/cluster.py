@@ -15,8 +15,9 @@ from ...dsl.abandoning import Abandoned, checkpoint, until
 from ...dsl.faults import InputError
 from ..search import Search
 from ..solvers.protocol import SolverError
+from ..stopping import OutOfTime
 from . import remote
-from .executor import Executor, Job, Outcome, OutOfTime, Worker
+from .executor import Executor, Job, Outcome, Worker
 
 _CONNECT_SECONDS, _WAIT_FOR_WORKERS_SECONDS, _LONGEST_SILENCE, _LONGEST_SENDING = 3, 20, 60, 600
 _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_ROLL_CALLS = 0.05, 1.0

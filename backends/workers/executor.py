@@ -10,19 +10,16 @@ from typing import Any, Generic, TypeVar
 
 from ..search import Search
 from ..solvers.protocol import Request
+from ..stopping import OutOfTime
 
 Worker = TypeVar("Worker")
 Outcome = TypeVar("Outcome")
 _MOST_DEFAULT_WORKERS = 8
 
 
-class OutOfTime(Exception):
-    """The time limit or Ctrl-C ended the work."""
-
-
 @dataclass(frozen=True)
 class Job(Generic[Outcome]):
-    """`function(worker, request, *arguments)`. Jobs with the same `home` go to the same worker, which stays warm."""
+    """`function(worker, request, *arguments)`. It prefers the worker `home`, which is warm for it."""
 
     function: Callable[..., Outcome]
     arguments: tuple[Any, ...]

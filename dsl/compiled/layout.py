@@ -48,6 +48,13 @@ class Copies:
     def _first_member(self) -> Ints:
         return np.cumsum(self.sizes) - self.sizes
 
+    @cached_property
+    def _only_position(self) -> Ints:
+        """Where there is one copy of everything."""
+        position = np.empty_like(self.order)
+        position[self.order] = np.arange(len(position))
+        return position
+
     def __len__(self) -> int:
         return int(self.starts[-1])
 
@@ -59,11 +66,17 @@ class Copies:
         return slice(start, start + self.sizes[part])
 
     def position(self, indices: Ints, scenarios: Ints) -> Ints:
+        if self.structure.copy.shape[1] == 1:
+            found = self._only_position[indices]
+            shape = np.broadcast_shapes(found.shape, scenarios.shape)
+            return found if shape == found.shape else np.broadcast_to(found, shape).copy()
         part = self.part[indices]
         return self.starts[part] + self.structure.copy_in(part, scenarios) * self.sizes[part] + self.rank[indices]
 
     def unfold(self, parts: int) -> tuple[Ints, Ints]:
         """For each position in the first `parts` parts: the original, and the number of its copy."""
+        if self.structure.copy.shape[1] == 1:
+            return self.order[: self.starts[parts]], np.repeat(np.arange(parts), self.sizes[:parts])
         part_of_copy = np.repeat(np.arange(parts), self.structure.copies[:parts])
         copy, member = ranges(self._first_member[part_of_copy], self.sizes[part_of_copy])
         return self.order[member], copy
@@ -93,6 +106,12 @@ class Layout:
     def entry_count(self) -> int:
         """Nonzeros of the extensive form, found without building it."""
         return int(self.structure.copies[self.structure.row_part] @ np.diff(self.problem.pattern.indptr))
+
+    def for_problem(self, problem: Problem) -> "Layout":
+        """Of a problem with other numbers in the same places."""
+        layout = Layout(problem, self.structure)
+        vars(layout).update(columns=self.columns, rows=self.rows)
+        return layout
 
     def extensive_form(self) -> FlatModel:
         check_size(self.entry_count)
@@ -131,7 +150,7 @@ class Layout:
         return FlatModel(matrix, *vectors, problem.offset, self.curves(parts), *hints)
 
     def matrix(self, rows: Ints, scenarios: Ints, width: int) -> csr_array:
-        """The problem's rows, each in its scenario, on the first `width` columns of the layout."""
+        """The problem's rows, each in its scenario, with their terms in the layout's first `width` columns."""
         problem, count, starts = self.problem, len(self.problem.probabilities), self.problem.pattern.indptr
         plain, pooled = np.flatnonzero(~problem.pooled[rows]), np.flatnonzero(problem.pooled[rows])
         target = np.r_[plain, np.repeat(pooled, count)]
@@ -141,6 +160,9 @@ class Layout:
         if len(pooled):
             values *= np.r_[np.ones(len(plain)), np.tile(problem.probabilities, len(pooled))][which]
         columns = self.columns.position(problem.pattern.indices[entry], scenario[which])
+        if columns.max(initial=-1) >= width:
+            kept = columns < width
+            values, which, columns = values[kept], which[kept], columns[kept]
         matrix = csr_array((values, (target[which], columns)), (len(rows), width))
         matrix.eliminate_zeros()
         return matrix

@@ -64,9 +64,9 @@ class ByScenario:
 
     @cached_property
     def _slots(self) -> Ints:
-        slots = np.full(len(self.base), -1)
+        slots = np.full(len(self.base), -1, dtype=np.int32)
         slots[self.index] = np.arange(len(self.index))
-        return slots
+        return slots  # type: ignore[return-value]
 
     def table(self, scenarios: Ints) -> Floats:
         """(entries, the given scenarios)."""
@@ -90,6 +90,8 @@ class ByScenario:
         return self._summary(self.values @ probabilities) if len(self.index) else self.base
 
     def select(self, positions: Ints) -> "ByScenario":
+        if not len(self.index):
+            return ByScenario(self.base[positions])
         slot = self._slots[positions]
         return ByScenario(self.base[positions], np.flatnonzero(slot >= 0), self.values[slot[slot >= 0]])
 

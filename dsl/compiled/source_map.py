@@ -95,6 +95,10 @@ class SourceMap:
         point, step = divmod(int(group.cells[index - group.first]), group.steps)
         return Place(group, point, step, self.horizon.label(group.origin.grain, step) if group.origin.grain else "")
 
+    def period_starts(self) -> Ints:
+        """The step in which each period begins."""
+        return np.searchsorted(self.horizon.step_edges, self.horizon.edges(Grain.PERIOD)[:-1])
+
     def column_steps(self) -> Ints:
         """The step in which each column begins, or -1 if it has no time."""
         steps = [np.empty(0, dtype=np.int64)]

@@ -64,7 +64,7 @@ def find_structure(problem: Problem) -> Structure:
     outcome, operation = node_stage == Stage.OUTCOME, node_stage == Stage.OPERATION
     part[outcome] = 1 + renumbered(piece[outcome])
     first_block = int(part.max(initial=0)) + 1
-    uncertain = _uncertain_nodes(problem)
+    uncertain = uncertain_nodes(problem)
     uncertain[problem.column_count :] |= holds_outcome
     steps = problem.step[operation[: problem.column_count]]
     part[operation] = first_block + _gather_by_time(piece[operation], steps, uncertain[operation])
@@ -114,7 +114,8 @@ def _uncertain_rows(problem: Problem) -> Ints:
     return np.asarray(np.r_[problem.row_lower.index, problem.row_upper.index, with_entries])
 
 
-def _uncertain_nodes(problem: Problem) -> Mask:
+def uncertain_nodes(problem: Problem) -> Mask:
+    """For each column and then each row, whether its data differs by scenario."""
     uncertain = np.zeros(problem.column_count + problem.row_count, dtype=bool)
     uncertain[np.r_[problem.lower.index, problem.upper.index, problem.cost.index]] = True
     uncertain[problem.column_count + _uncertain_rows(problem)] = True

@@ -48,7 +48,7 @@ class Builder:
         self.running_sums: list[Group] = []
         self.leeway = NO_LEEWAY
         self.row_count = 0
-        self._bounds: list[tuple[Floats, Floats]] = []
+        self._bounds: dict[Group, tuple[Floats, Floats]] = {}
 
     def _group(self, origin: Origin, first: int, cells: Ints, unit: Unit) -> Group:
         return Group(origin, first, cells, self.horizon.count(origin.grain), spell(unit, self.currency), unit.factor)
@@ -69,7 +69,7 @@ class Builder:
             check_size(3 * (first + count))
             lower, upper = (bound.reshape(count, -1) / unit.factor for bound in (lower, upper))
             self.column_groups.append(self._group(origin, first, cells, unit))
-            self._bounds.append((lower, upper))
+            self._bounds[self.column_groups[-1]] = lower, upper
             self.lower, self.upper = np.append(self.lower, lower.min(axis=1)), np.append(self.upper, upper.max(axis=1))
             self.domain = np.append(self.domain, np.full(count, domain, dtype=np.int8))
             self.stage = np.append(self.stage, np.full(count, stage, dtype=np.int8))
@@ -81,7 +81,7 @@ class Builder:
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """In the columns' own units, and for all scenarios."""
         self.lower[columns], self.upper[columns] = lower, upper
-        for group, bounds in zip(self.column_groups, self._bounds, strict=True):
+        for group, bounds in self._bounds.items():
             inside = (columns >= group.first) & (columns < group.indices.stop)
             for old, new in zip(bounds, (lower, upper), strict=True):
                 old[columns[inside] - group.first] = new[inside, None]
@@ -90,7 +90,7 @@ class Builder:
         """As `set_bounds`, but a scenario keeps a bound of its own that is tighter."""
         self.lower[columns] = np.maximum(self.lower[columns], lower)
         self.upper[columns] = np.minimum(self.upper[columns], upper)
-        for group, bounds in zip(self.column_groups, self._bounds, strict=True):
+        for group, bounds in self._bounds.items():
             inside = (columns >= group.first) & (columns < group.indices.stop)
             own = columns[inside] - group.first
             for old, new, tighter in zip(bounds, (lower, upper), (np.maximum, np.minimum), strict=True):
@@ -193,7 +193,7 @@ class Builder:
         return csr_array((entries.base, columns, starts), (self.row_count, len(self.lower))), entries
 
     def problem(self, objective: Affine) -> Problem:
-        """Minimises the objective, which is one point. It takes over the rows, so that they are not held twice."""
+        """Minimises the objective, which is one point. It takes over the rows and bounds, to save memory."""
         assert objective.grain is Grain.FIXED
         objective, cost = objective.merged(), np.zeros(len(self.lower))
         for part in objective.terms:
@@ -201,6 +201,7 @@ class Builder:
         varying = next((part for part in objective.terms if part.factors.shape[1] > 1), None)
         (pattern, entries), blocks, self.row_blocks = self.matrix(), self.row_blocks, []
         blocks = [replace(block, terms=()) for block in blocks]
+        bounds, self._bounds = list(self._bounds.values()), {}
         source_map = SourceMap(self.horizon, self.column_groups, [block.group for block in blocks])
         return Problem(
             pattern,
@@ -210,8 +211,8 @@ class Builder:
             pooled=np.repeat(
                 np.array([block.pooled for block in blocks], bool), [len(block.lower) for block in blocks]
             ),
-            lower=ByScenario.stack([lower for lower, _ in self._bounds]),
-            upper=ByScenario.stack([upper for _, upper in self._bounds]),
+            lower=ByScenario.stack([lower for lower, _ in bounds]),
+            upper=ByScenario.stack([upper for _, upper in bounds]),
             cost=ByScenario(cost, varying.columns, varying.factors) if varying else ByScenario(cost),
             offset=objective.mean(self.probabilities).constant.item(),
             domain=self.domain,

@@ -25,6 +25,8 @@ from .reductions import evaluate_aggregate
 from .timeline import clock
 from .variables import declare_variable
 
+_WORTH_FORGETTING = 100_000  # terms
+
 
 class Evaluator:
     """Evaluates each member once, for all its instances. Variables become columns of the linearizer's builder."""
@@ -42,6 +44,7 @@ class Evaluator:
         self.costs: dict[str, Affine] = {}
         self._failed: set[m.Member] = set()
         self._open: list[m.Member] = []
+        self._mere_sums: list[m.Member] = []
         self._statements: list[tuple[str, Span, str]] = []
 
     @contextmanager
@@ -221,14 +224,24 @@ class Evaluator:
                 raise InputError(f"circular definition: {circle}", "break the circle with a variable and a constraint")
             self._open.append(member)
             try:
+                groups = len(self.builder.column_groups)
                 with self.statement(member.full_name, member.node.name.span, member.doc):
                     self.members[member] = self._member(member, self.frame(member.scope))
+                if groups == len(self.builder.column_groups) and member.node.keyword in ("let", "port"):
+                    self._mere_sums.append(member)
             except (InputError, AlreadyReported):
                 self._failed.add(member)
                 raise
             finally:
                 self._open.pop()
         return self.members[member]
+
+    def forget_sums(self) -> None:
+        """Frees the large expressions that made no columns of their own. They can be worked out again alike."""
+        for member in self._mere_sums:
+            if sum(map(len, self.members[member].terms)) > _WORTH_FORGETTING:
+                del self.members[member]
+        self._mere_sums = []
 
     def _member(self, member: m.Member, frame: Frame) -> Affine:
         if member.is_parameter:

@@ -95,6 +95,7 @@ def lower(
         return Lowered(problem, evaluator, scenarios, stated, rows, chances, schedules, lowering.forms)
     evaluator.linearizer.finish(objective, log)
     log.raise_errors()
+    evaluator.forget_sums()
     return Lowered(builder.problem(objective), evaluator, scenarios, stated, rows, chances, schedules)
 
 

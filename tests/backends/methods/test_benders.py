@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import msched
-from msched.backends.model.block import blocks_of
+from msched.backends.model.partition import Partition, blocks_of
 from support import HEAD, horizon, solve, without_mends
 
 TANK = """
@@ -140,7 +140,7 @@ def test_small_blocks_with_the_same_links_are_solved_together():
     """
     )
     layout = msched.compile_text(text)._layout
-    assert [len(list(blocks_of(layout, gathered))) for gathered in (False, True)] == [12, 3]
+    assert [len(blocks_of(layout)), len(Partition(layout).blocks)] == [12, 3]
     assert assert_agrees(text, None, "benders").status == "optimal"
 
 
@@ -168,12 +168,10 @@ def test_gurobi_finds_the_same_optimum():
 @pytest.mark.parametrize(
     ("more", "method", "reason"),
     [
-        ("set Generator.base { committable = true }", "benders", "Generator.committed"),
-        ("set Generator.base { committable = true }" + TANK, "integer-l-shaped", "Tank.bought"),
         (TANK, "branch-and-price", "binary plan, but the operation depends on .*Tank.bought"),
+        ("set Generator.base { committable = true }" + TANK, "scenario-decomposition", "Tank.bought"),
         ("constraint: expected(peak.p) <= 20 MW", "scenario-addition", "ties the operation of all scenarios"),
-        ("constraint: expected(peak.p) <= 20 MW", "benders", "ties the operation of all scenarios"),
-        ("var x[time] in 0 .. 5\nconstraint: x^2 == base.p / 10 MW", "benders", "not convex"),
+        ("plan x in 0 .. 5\nplan y in 0 .. 5\nconstraint: x * y == 2", "benders", "not convex"),
     ],
 )
 def test_a_method_that_does_not_fit_is_refused_with_the_reason(more, method, reason):

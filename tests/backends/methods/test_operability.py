@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import msched
+from msched.backends.blocks.grant_oracle import GrantOracle, Prices
+from msched.backends.blocks.grants import Cut, cases_of
 from msched.backends.choice import choose_method
-from msched.backends.methods.operability import proposals
-from msched.backends.methods.operability.cases import Cut, cases_of
-from msched.backends.methods.operability.worker import CaseWorker, Prices
+from msched.backends.master import proposals
 from msched.backends.solvers.highs import Highs
 from msched.backends.solvers.protocol import Request
 from support import HEAD, horizon, optimum_of, solve, without_mends
@@ -142,10 +142,10 @@ def only_case(rows):
 
 def test_pricing_takes_as_few_free_grants_as_it_can_and_keeps_within_a_budget():
     case = only_case("constraint: uses0 + uses1 + 2 * uses2 >= 2")
-    worker, free = CaseWorker([case], Highs()), Prices(np.zeros(3), 0.0, case.least, case.most, 0.0)
-    assert worker.price(Request(), 0, free).operation.needs.tolist() == [0, 0, 1]
+    worker, free = GrantOracle([case], Highs()), Prices(np.zeros(3), 0.0, case.least, case.most, 0.0)
+    assert worker.price_grants(Request(), 0, free).operation.needs.tolist() == [0, 0, 1]
     budget = Cut(-np.array([1.0, 2, 4]), -3)
-    assert worker.price(Request(), 0, replace(free, cuts=(budget,))).operation.needs.tolist() == [1, 1, 0]
+    assert worker.price_grants(Request(), 0, replace(free, cuts=(budget,))).operation.needs.tolist() == [1, 1, 0]
 
 
 def test_a_point_within_the_solvers_tolerance_needs_no_more_than_it_was_given():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import msched
-from msched.backends.methods.time_decomposition.method import bound_by_steps
+from msched.backends.methods.time_decomposition import bound_by_steps
 from msched.backends.search import Search
 from msched.backends.settings import Settings
 from msched.backends.solvers.highs import Highs

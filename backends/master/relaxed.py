@@ -6,41 +6,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
-from ...relaxations.tangents import stack_rows
-from .cases import Case, Cut
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from ..blocks.grants import Case, Cut
+from ..model.assembly import stack_rows
+from ..search import Search
+from .problem import Master
 
 
-class Outline:
-    """A relaxation of the study, whichever cuts it has. `floors` are weighted by the cases' probabilities."""
+class RelaxedMaster(Master):
+    """In place of estimates it counts each case at its floor. `floors` are weighted by the cases' probabilities."""
 
-    def __init__(self, plan: FlatModel, cases: list[Case], floors: Floats):
-        self.plan, self.cases, self.floors = plan, cases, floors
-        assert plan.implied is not None
-        self._whole = np.flatnonzero(plan.integer | plan.implied)
+    def __init__(self, search: Search, plan: FlatModel, cases: list[Case], floors: Floats):
+        super().__init__(search, replace(plan, offset=plan.offset + float(floors.sum())))
+        self.cases, self.floors = cases, floors
         self.cuts: list[list[Cut]] = [[] for _ in cases]
-        self._model, self._waiting = replace(plan, offset=plan.offset + float(floors.sum())), list[Rows]()
         self._seen = set[tuple[bytes, bytes, float]]()
 
-    @property
-    def model(self) -> FlatModel:
-        if self._waiting:
-            self._model, self._waiting = self._model.with_rows(stack_rows(self._waiting)), []
-        return self._model
-
-    def rounded(self, x: Floats) -> Floats:
-        """The plan of a point that is whole but for the solver's tolerance."""
-        x = np.clip(x[: len(self.plan.lower)], self.plan.lower, self.plan.upper)
-        x[self._whole] = np.round(x[self._whole]) + 0.0
-        return x
-
-    def add_rows(self, rows: Rows) -> None:
-        self._waiting.append(rows)
-
-    def add(self, number: int, cut: Cut) -> bool:
-        """False if the outline has that row already."""
+    def add_cut(self, number: int, cut: Cut) -> bool:
+        """False if the pool has that row already."""
         case = self.cases[number]
         self.cuts[number].append(cut := _capped(cut, case))
         row = np.bincount(case.columns, case.sign * cut.slopes, len(self.plan.lower)).astype(float)
@@ -48,12 +33,12 @@ class Outline:
         if (key := (columns.tobytes(), row[columns].tobytes(), cut.level)) in self._seen:
             return False
         self._seen.add(key)
-        self.add_rows(Rows(csr_array(row[None]), np.full(1, cut.level), np.full(1, np.inf)))
+        self.add(Rows(csr_array(row[None]), np.full(1, cut.level), np.full(1, np.inf)))
         return True
 
     def holding(self, numbers: Iterable[int]) -> FlatModel:
         """With the whole operation of these cases, whose columns follow in that order."""
-        model = self.model
+        model = self.with_cuts()
         width, offset = len(model.lower), model.offset
         vectors, curves = [(model.lower, model.upper, model.cost, model.integer)], [*model.curves]
         parts = [(Rows(model.matrix, model.row_lower, model.row_upper), np.arange(width))]

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....dsl.arrays import Floats, Mask
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
-from ...solvers.protocol import Request, Solver, Status
-from ...workers.executor import OutOfTime
-from .cases import Case, Cut
+from ...dsl.arrays import Floats, Mask
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from ..solvers.protocol import Request, Solver, Status
+from ..stopping import OutOfTime
+from .grants import Case, Cut
 
 _SHORT = 1e-6
 _MOST_COVERS = 3

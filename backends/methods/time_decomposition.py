@@ -1,27 +1,27 @@
-"""Prices the rows that link steps, so that each step is a small problem under a master for the schedule."""
+"""Multipliers the rows that link steps, so that each step is a small problem under a master for the schedule."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 
 import numpy as np
 
-from ....dsl.arrays import Floats, Mask
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.layout import Layout
-from ....dsl.compiled.problem import Domain, Stage
-from ...exact import solve_exactly
-from ...relaxations.obbt import with_bounded_terms
-from ...search import Search
-from ...solvers.protocol import Request, Solver
-from ...workers.executor import Job, OutOfTime, open_executor
-from ..extensive import Extensive
-from ..protocol import Method
-from .master import Master, state_in
-from .operation import Operation
-from .partition import Partition
-from .prices import improve_prices
+from ...dsl.arrays import Floats, Mask
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.layout import Layout
+from ...dsl.compiled.problem import Domain, Stage
+from ..exact import solve_exactly
+from ..heuristics.whole_operation import WholeOperation
+from ..master.lagrangian import LagrangianMaster, state_in
+from ..master.multipliers import improve_multipliers
+from ..model.steps import StepPartition
+from ..relaxations.obbt import with_bounded_terms
+from ..search import Search
+from ..solvers.protocol import Request, Solver
+from ..workers.executor import Job, open_executor
+from .decomposing import in_turn
+from .protocol import Method
 
 _MOST_OPERATIONS = 3
 _SMALLEST_GAP = 1e-6
@@ -34,16 +34,13 @@ class TimeDecomposition(Method):
     name = "time-decomposition"
 
     def solve(self, search: Search) -> None:
-        bound_by_steps(search)
-        # Prices cannot make up for links in full, so a gap may be left that only the whole model can close.
-        if not search.is_done:
-            Extensive().solve(search)
+        # Multipliers cannot make up for links in full, so a gap may be left that only the whole model can close.
+        in_turn(search, [partial(bound_by_steps, search)])
 
 
 def bound_by_steps(search: Search) -> None:
     """Raises the bound, and offers a plan if it finds one."""
-    with suppress(OutOfTime):
-        _Decomposed(search).solve()
+    _Decomposed(search).solve()
 
 
 def schedule_columns(layout: Layout) -> Mask:
@@ -59,9 +56,9 @@ class _Decomposed:
         self.gap = max(search.settings.gap, _SMALLEST_GAP)
         self.model = with_bounded_terms(layout.extensive_form(), search.solver, search.request())
         originals = layout.columns.unfold(len(layout.structure.copy))[0]
-        self.partition = Partition.of(self.model, schedule_columns(layout)[originals])
+        self.partition = StepPartition.of(self.model, schedule_columns(layout)[originals])
         self.allowance = 0.0  # the gap, as a cost
-        self.cheapest: Operation | None = None
+        self.cheapest: WholeOperation | None = None
 
     def solve(self) -> None:
         if not self.partition.steps:
@@ -72,36 +69,38 @@ class _Decomposed:
                 self.search.offer(x)
             self._solve_steps(master)
 
-    def _price_links(self) -> Master:
-        """The operation under one schedule gives prices that flatter the others, so several are tried."""
+    def _price_links(self) -> LagrangianMaster:
+        """The operation under one schedule gives multipliers that flatter the others, so several are tried."""
         search, partition, request = self.search, self.partition, self.search.request(_FOR_MASTER * self.gap)
-        master, known = Master(partition, search.solver, request), dict[bytes, Floats]()
+        master, known = LagrangianMaster(partition, search.solver, request), dict[bytes, Floats]()
         if master.best_schedule(math.inf) is not None:
             self.allowance = self.gap * abs(master.bound)
         while (schedule := self._best_schedule(master)) is not None and master.bound < self._target:
             if (key := schedule[partition.schedule].tobytes()) in known or len(known) == _MOST_OPERATIONS:
-                improve_prices(master, np.array(list(known.values())), self._target, search.solver, request)
+                improve_multipliers(master, np.array(list(known.values())), self._target, search.solver, request)
                 break
-            operation = Operation(self.model, partition.schedule, schedule, search.solver, search.request(self.gap))
+            operation = WholeOperation(
+                self.model, partition.schedule, schedule, search.solver, search.request(self.gap)
+            )
             if (relaxed := operation.relaxed).duals is None:
                 break
             if self.cheapest is None or relaxed.objective < self.cheapest.relaxed.objective:
                 self.cheapest, self.allowance = operation, self.gap * abs(relaxed.objective)
             known[key] = relaxed.duals[partition.links]
-            master.set_prices(np.mean(list(known.values()), axis=0))
+            master.set_multipliers(np.mean(list(known.values()), axis=0))
         return master
 
     @property
     def _target(self) -> float:
-        """A bound this high leaves little to gain from better prices."""
+        """A bound this high leaves little to gain from better multipliers."""
         return self.cheapest.relaxed.objective - _FOR_LINKS * self.allowance if self.cheapest else math.inf
 
-    def _best_schedule(self, master: Master) -> Floats | None:
+    def _best_schedule(self, master: LagrangianMaster) -> Floats | None:
         schedule = master.best_schedule(_FOR_CASES * self.allowance)
         self.search.raise_bound(master.bound)
         return None if self.search.is_done else schedule
 
-    def _solve_steps(self, master: Master) -> None:
+    def _solve_steps(self, master: LagrangianMaster) -> None:
         """Raises the cases of the best schedule from their linear programs towards their true costs."""
         size = self.allowance / self.gap / len(master.steps)
         with open_executor(type(self.search.solver), self.search) as executor:

@@ -1,31 +1,30 @@
 """Tries plans on the cases, the cheapest test first, and remembers what each case has shown."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ...blocks.oracle import NeedsWholeModel
-from ...search import Search
-from ...workers.executor import Executor, Job, OutOfTime, open_executor
-from ..extensive import Extensive
-from .cases import SLACK, Case, Operation, cases_of
-from .outline import Outline
-from .worker import CaseWorker
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ..blocks.grant_oracle import GrantOracle
+from ..blocks.grants import SLACK, Case, Operation, cases_of
+from ..search import Search
+from ..stopping import HasNoPlan
+from ..workers.executor import Executor, Job, open_executor
+from .relaxed import RelaxedMaster
 
 _LARGEST_BATCH = 6  # for each worker
 
 
 class Trials:
-    def __init__(self, search: Search, plan: FlatModel, cases: list[Case], executor: Executor[CaseWorker]):
+    def __init__(self, search: Search, plan: FlatModel, cases: list[Case], executor: Executor[GrantOracle]):
         self.search, self.cases, self.executor = search, cases, executor
         self.costly = [number for number, case in enumerate(cases) if case.has_cost]
         floors = np.zeros(len(cases))
-        floors[self.costly] = executor.run([Job(CaseWorker.floor, (number,)) for number in self.costly])
-        self.outline = Outline(plan, cases, floors * [case.weight for case in cases])
+        floors[self.costly] = executor.run([Job(GrantOracle.least_cost, (number,)) for number in self.costly])
+        self.relaxed = RelaxedMaster(search, plan, cases, floors * [case.weight for case in cases])
         self.operations: list[list[Operation]] = [[] for _ in cases]
         self.learnt = 0
         self._relaxed_needs: list[list[Floats]] = [[] for _ in cases]
@@ -52,13 +51,11 @@ class Trials:
         return True
 
     def screen(self, x: Floats, enough: int = 2) -> bool:
-        """Whether the guards or the cases' linear programs have new cuts against this whole plan.
+        """Whether the lazy constraints or the cases' linear programs have new cuts against this whole plan.
 
         Stops once `enough` cases have given some.
         """
-        if cuts := self.search.lazy_cuts(x):
-            for rows in cuts:
-                self.outline.add_rows(rows)
+        if self.relaxed.add_lazy_cuts(x):
             return True
         grants, cut_cases = [case.grants(x) for case in self.cases], 0
         doubtful = (
@@ -68,9 +65,9 @@ class Trials:
             and self.best(number, x) is None
         )
         for batch in self._batches(doubtful, enough):
-            found = self.executor.run([Job(CaseWorker.screen, (number, grants[number])) for number in batch])
+            found = self.executor.run([Job(GrantOracle.screen, (number, grants[number])) for number in batch])
             for number, screening in zip(batch, found, strict=True):
-                is_new = [self.outline.add(number, cut) for cut in screening.cuts]
+                is_new = [self.relaxed.add_cut(number, cut) for cut in screening.cuts]
                 cut_cases += any(is_new)
                 self._suspicion[number] = self._suspicion[number] / 2 + bool(is_new)
                 if screening.needs is not None:
@@ -86,7 +83,7 @@ class Trials:
         if failing := [n for n in doubtful if any((grants[n] <= refused).all() for refused in self._refused[n])]:
             return failing
         for batch in self._batches(doubtful, 1):
-            jobs = [Job(CaseWorker.operate, (n, grants[n], self.search.settings.gap / 4)) for n in batch]
+            jobs = [Job(GrantOracle.operate, (n, grants[n], self.search.settings.gap / 4)) for n in batch]
             for number, operation in zip(batch, self.executor.run(jobs), strict=True):
                 if operation is None:
                     self._refuse(number, grants[number])
@@ -110,7 +107,7 @@ class Trials:
         self._refused[number].append(grants)
         self._suspicion[number] += 2
         if case.is_binary[withheld := grants < case.most].all():
-            self.outline.add(number, case.one_of(withheld))
+            self.relaxed.add_cut(number, case.one_of(withheld))
 
     def _batches(self, numbers: Iterable[int], size: int) -> Iterator[list[int]]:
         """The cases that failed lately come first, in batches that grow, so that a bad plan is dropped early."""
@@ -120,18 +117,13 @@ class Trials:
             waiting, size = waiting[size:], min(2 * size, max(size, _LARGEST_BATCH * self.executor.count))
 
 
-def with_trials(search: Search, explore: Callable[[Trials], None]) -> None:
+@contextmanager
+def open_trials(search: Search) -> Iterator[Trials]:
     layout = search.layout
     plan = layout.flat_model(layout.structure.first_block)
     cases = list(cases_of(layout, plan))
-    try:
-        with open_executor(partial(CaseWorker, cases, search.solver), search) as executor:
-            trials = Trials(search, plan, cases, executor)
-            if np.isinf(trials.outline.floors).any():
-                search.raise_bound(math.inf)
-            else:
-                explore(trials)
-    except OutOfTime:
-        return
-    except NeedsWholeModel:
-        Extensive().solve(search)
+    with open_executor(partial(GrantOracle, cases, search.solver), search) as executor:
+        trials = Trials(search, plan, cases, executor)
+        if np.isinf(trials.relaxed.floors).any():
+            raise HasNoPlan
+        yield trials

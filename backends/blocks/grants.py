@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....dsl.arrays import Floats, Ints, Mask
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.layout import Layout
-from ....dsl.compiled.propagation import term_ranges
-from ...model.block import Block, blocks_of
-from ...model.slicing import entry_rows
+from ...dsl.arrays import Floats, Ints, Mask
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.layout import Layout
+from ..model.block import Block
+from ..model.partition import blocks_of
+from ..model.slicing import row_ranges
 
 SLACK = 1e-7
 
@@ -91,7 +91,9 @@ class Case:
 
     def on_links(self, slopes: Floats) -> Floats:
         """Coefficients of the grants, as coefficients of the columns of the case's model."""
-        return np.bincount(self.block.own + self.link, self.sign * slopes, len(self.block.template.cost)).astype(float)
+        return np.bincount(self.block.own + self.link, self.sign * slopes, len(self.block.data.template.cost)).astype(
+            float
+        )
 
     def model(self, least: Floats | None = None, most: Floats | None = None) -> FlatModel:
         """With the links free, or only so far that the grants stay within the limits given."""
@@ -140,11 +142,9 @@ def _live_model(block: Block, copy: int, link_lower: Floats, link_upper: Floats)
     """Without the entries that are zero in this scenario, or the limits of rows that the bounds imply."""
     model = block.model(copy)
     lower, upper = np.r_[model.lower[: block.own], link_lower], np.r_[model.upper[: block.own], link_upper]
-    matrix, size = model.matrix.copy(), len(model.row_lower)
+    matrix = model.matrix.copy()
     matrix.eliminate_zeros()
-    rows = entry_rows(matrix)
-    ends = term_ranges(matrix.data, lower[matrix.indices], upper[matrix.indices])
-    least, greatest = (np.bincount(rows, terms, size) for terms in ends)
+    least, greatest = row_ranges(matrix, lower, upper)
     row_lower = np.where(least >= model.row_lower - 1e-12, -np.inf, model.row_lower)
     row_upper = np.where(greatest <= model.row_upper + 1e-12, np.inf, model.row_upper)
     live = np.flatnonzero(np.isfinite(row_lower) | np.isfinite(row_upper))

@@ -7,16 +7,15 @@ from time import monotonic
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
-from ...blocks.oracle import NeedsWholeModel
-from ...exact import solve_exactly
-from ...relaxations.tangents import with_first_tangents
-from ...solvers.protocol import Answer, Request, Solver, Status
-from ...workers.executor import OutOfTime
-from .cases import Case, Cut, Operation
-from .shortfall import Shortfall, without_cost
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from ..exact import solve_exactly
+from ..relaxations.tangents import with_first_tangents
+from ..solvers.protocol import Request, Solver
+from .cover_cuts import Shortfall, without_cost
+from .grants import Case, Cut, Operation
+from .oracle import Oracle
 
 _SPARSE_ENOUGH, _LEAST_SECONDS_TO_THIN = 0.3, 0.5
 
@@ -65,38 +64,40 @@ class Screening:
     needs: Floats | None = None
 
 
-class CaseWorker:
-    def __init__(self, cases: list[Case], solver: Solver):
-        self.cases, self.solver = cases, solver
-        self._bases: dict[int, object] = {}
+class GrantOracle(Oracle):
+    """Its calls take the number of a case, and the plan as grants."""
 
-    def floor(self, request: Request, number: int) -> float:
+    def __init__(self, cases: list[Case], solver: Solver):
+        super().__init__([], solver, 0.0)
+        self.cases = cases
+
+    def least_cost(self, request: Request, number: int) -> float:
         """What the case costs at least, under any plan."""
-        return self._solve(with_first_tangents(self.cases[number].model().relaxed()), request).bound
+        return self.price(with_first_tangents(self.cases[number].model().relaxed()), request).bound
 
     def screen(self, request: Request, number: int, grants: Floats) -> Screening:
         """With the links fixed, presolve answers several times sooner than the search for cuts would."""
         case = self.cases[number]
         model = without_cost(case.model(grants, grants))
-        if (x := self._solve(model, request).x) is not None:
+        if (x := self.price(model, request).x) is not None:
             return Screening([], case.needs(model, x))
-        shortfall = Shortfall(case, self.solver, self._bases.get(number))
-        cuts, self._bases[number] = shortfall.cuts(request, grants), shortfall.basis
+        shortfall = Shortfall(case, self.solver, self.bases.get((number, 0)))
+        cuts, self.bases[number, 0] = shortfall.cuts(request, grants), shortfall.basis
         return Screening(cuts)
 
     def operate(self, request: Request, number: int, grants: Floats, gap: float) -> Operation | None:
         """The cheapest operation under these grants, if there is any."""
         case = self.cases[number]
         model = case.model(grants, grants)
-        x = self._solve(model, replace(request, gap=gap)).x
+        x = self.price(model, replace(request, gap=gap)).x
         return None if x is None else case.operation(model, x)
 
-    def price(self, request: Request, number: int, prices: Prices) -> Priced:
+    def price_grants(self, request: Request, number: int, prices: Prices) -> Priced:
         case, began = self.cases[number], monotonic()
         own = case.model(prices.least, prices.most)
         cost = case.on_links(prices.slopes) + prices.by_cost * own.cost
         model = replace(own, cost=cost, offset=-prices.at(prices.least))
-        answer = self._solve(_with_cuts(model, case, prices.cuts), replace(request, gap=prices.gap))
+        answer = self.price(_with_cuts(model, case, prices.cuts), replace(request, gap=prices.gap))
         if answer.x is None:
             return Priced(answer.bound, None)
         operation = case.operation(own, answer.x)
@@ -120,12 +121,6 @@ class CaseWorker:
         start[case.block.own + case.link] = case.sign * held
         thin = solve_exactly(model, self.solver, replace(request, gap=_SPARSE_ENOUGH, start=start, trusts_start=True)).x
         return found if thin is None else case.operation(own, thin)
-
-    def _solve(self, model: FlatModel, request: Request) -> Answer:
-        answer = solve_exactly(model, self.solver, request)
-        if answer.status is Status.UNBOUNDED or (answer.x is None and answer.status is not Status.INFEASIBLE):
-            raise OutOfTime if request.is_over else NeedsWholeModel
-        return answer
 
 
 def _with_cuts(model: FlatModel, case: Case, cuts: tuple[Cut, ...]) -> FlatModel:

@@ -7,41 +7,30 @@ from time import monotonic
 
 import numpy as np
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ...blocks.oracle import NeedsWholeModel
-from ...exact import solve_exactly
-from ...search import relative_gap
-from ...solvers.protocol import Answer, Status
-from ...workers.executor import Job, OutOfTime
-from .cases import Case
+from ...dsl.arrays import Floats
+from ..blocks.grant_oracle import GrantOracle, Prices
+from ..blocks.grants import Case
+from ..search import relative_gap
+from ..stopping import OutOfTime
+from ..workers.executor import Job
 from .trials import Trials
-from .worker import CaseWorker, Prices
 
 _ROUGH_GAP, _SLOW_SECONDS = 0.05, 0.5
 _SHARE_FOR_REPAIRS = 0.2  # of the time, once a search is long
 _FIRST_REPAIR, _ROWS_FOR_A_CASE = 64, 50
 
 
-def solve_master(trials: Trials, model: FlatModel, gap: float, start: Floats | None = None) -> Answer:
-    """Has no point only if the model is infeasible."""
-    answer = solve_exactly(model, trials.search.solver, trials.search.request(gap, start))
-    if answer.status is Status.UNBOUNDED:
-        raise NeedsWholeModel
-    return answer
-
-
 def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
-    """The best plan for the outline and the held cases that no other case's linear program rules out.
+    """The best plan for the relaxed master and the held cases that no other case's linear program rules out.
 
     Raises the search's bound on the way. None if there is no such plan, or if the search is done.
     """
-    search, outline = trials.search, trials.outline
+    search, relaxed = trials.search, trials.relaxed
     next_repair, due = _FIRST_REPAIR, monotonic() + search.request().seconds / 4
     asked, loosest = gap, max(gap, _ROUGH_GAP)
     for rounds in count(1):
         began = monotonic()
-        answer = solve_master(trials, model := outline.holding(held), asked, _incumbent(trials, held))
+        answer = relaxed.solve_whole(model := relaxed.holding(held), asked, _incumbent(trials, held))
         search.raise_bound(answer.bound)
         if answer.x is None or search.is_done:
             break
@@ -63,7 +52,7 @@ def propose(trials: Trials, held: Sequence[int], gap: float) -> Floats | None:
 
 def _read_plan(trials: Trials, held: Sequence[int], point: Floats) -> Floats:
     """From a point of the master, whose operations of the held cases are kept."""
-    x = trials.outline.rounded(point)
+    x = trials.relaxed.rounded(point)
     first = len(x)
     for number in held:
         case = trials.cases[number]
@@ -78,13 +67,13 @@ def _incumbent(trials: Trials, held: Sequence[int]) -> Floats | None:
         return None
     columns, cases = trials.search.layout.columns, (trials.cases[number] for number in held)
     parts = (x[columns.stretch(case.block.part, case.copy)] for case in cases)
-    return np.concatenate([x[: len(trials.outline.plan.lower)], *parts])
+    return np.concatenate([x[: len(trials.relaxed.plan.lower)], *parts])
 
 
 def repair(trials: Trials, x: Floats) -> None:
     """Adds to the plan what each failing case asks for, until all can be operated or that no longer pays."""
-    search, outline = trials.search, trials.outline
-    lower, upper, repaired = outline.plan.lower.copy(), outline.plan.upper.copy(), set[int]()
+    search, relaxed = trials.search, trials.relaxed
+    lower, upper, repaired = relaxed.plan.lower.copy(), relaxed.plan.upper.copy(), set[int]()
     while True:
         is_cut = trials.screen(x)
         if not is_cut and (not (failing := trials.try_plan(x)) or repaired.issuperset(failing)):
@@ -97,12 +86,12 @@ def repair(trials: Trials, x: Floats) -> None:
                 _keep(trials.cases[number], needs, lower, upper)
         if (lower > upper).any():
             return
-        answer = solve_master(trials, replace(outline.model, lower=lower, upper=upper), search.settings.gap / 4)
+        answer = relaxed.solve_whole(replace(relaxed.with_cuts(), lower=lower, upper=upper), search.settings.gap / 4)
         if search.is_stopped:
             raise OutOfTime
         if answer.x is None or answer.objective >= search.objective:
             return
-        x = outline.rounded(answer.x)
+        x = relaxed.rounded(answer.x)
 
 
 def _keep(case: Case, grants: Floats, lower: Floats, upper: Floats) -> None:
@@ -116,11 +105,11 @@ def _additions(trials: Trials, failing: list[int], x: Floats) -> list[tuple[int,
     """What each case needs, with as little as can be beyond the plan. The least that this costs is also a cut."""
     asked, found = [_prices_beyond(trials.cases[number], x, trials) for number in failing], []
     jobs = [
-        Job(CaseWorker.price, (number, replace(prices, cuts=tuple(trials.outline.cuts[number]))))
+        Job(GrantOracle.price_grants, (number, replace(prices, cuts=tuple(trials.relaxed.cuts[number]))))
         for number, prices in zip(failing, asked, strict=True)
     ]
     for number, prices, priced in zip(failing, asked, trials.executor.run(jobs), strict=True):
-        trials.outline.add(number, prices.cut(priced.bound))
+        trials.relaxed.add_cut(number, prices.cut(priced.bound))
         if priced.operation:
             trials.learn(number, priced.operation)
             found.append((number, priced.operation.needs))
@@ -129,7 +118,7 @@ def _additions(trials: Trials, failing: list[int], x: Floats) -> list[tuple[int,
 
 def _prices_beyond(case: Case, x: Floats, trials: Trials) -> Prices:
     """A grant with no cost of its own is scarce by the plan's rows, so it is the last resort."""
-    costs = case.sign * trials.outline.plan.cost[case.columns]
+    costs = case.sign * trials.relaxed.plan.cost[case.columns]
     slopes = np.where(costs > 0, costs, np.where(case.is_binary, 1 + np.maximum(costs, 0).sum(), 0))
     is_priced = np.where(case.is_binary, case.grants(x) < case.most, np.isfinite(case.least))
     return Prices(np.where(is_priced, slopes, 0), 0.0, case.least, case.most, _ROUGH_GAP)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....dsl.arrays import Floats, Ints, Mask
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
-from ...model.slicing import entry_rows, excerpt, groups, rows_of, steps_of
+from ...dsl.arrays import Floats, Ints, Mask
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from .slicing import entry_rows, excerpt, groups, rows_of, steps_of
 
 _MASTER, _LINK = -1, -2
 
@@ -23,8 +23,8 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Partition:
-    """The steps and the master together cost no more than the model does, whatever the prices of the links."""
+class StepPartition:
+    """The steps and the master together cost no more than the model does, whatever the multipliers of the links."""
 
     model: FlatModel
     schedule: Mask
@@ -34,7 +34,7 @@ class Partition:
     links: Ints
 
     @staticmethod
-    def of(model: FlatModel, schedule: Mask) -> "Partition":
+    def of(model: FlatModel, schedule: Mask) -> "StepPartition":
         home = np.where(schedule | (model.lower == model.upper), _MASTER, steps_of(model))
         rows, columns, size = entry_rows(model.matrix), model.matrix.indices, len(model.row_lower)
         # Any step may hold a copy of a binary of the schedule, or of a constant.
@@ -48,14 +48,14 @@ class Partition:
         members = zip(groups(home, count), groups(row_home, count), strict=True)
         steps = [_step(model, own_columns, own_rows, schedule) for own_columns, own_rows in members if len(own_columns)]
         in_master = np.flatnonzero(home == _MASTER), np.flatnonzero(row_home == _MASTER)
-        return Partition(model, schedule, steps, *in_master, np.flatnonzero(row_home == _LINK))
+        return StepPartition(model, schedule, steps, *in_master, np.flatnonzero(row_home == _LINK))
 
-    def priced(self, prices: Floats) -> tuple[FlatModel, list[Floats]]:
+    def priced(self, multipliers: Floats) -> tuple[FlatModel, list[Floats]]:
         """The master, and the costs of each step, with each link paid for at its price in place of being enforced."""
         model, links = self.model, self.links
-        limits = np.where(prices > 0, model.row_lower[links], model.row_upper[links])
-        prices, limits = np.where(np.isfinite(limits), prices, 0), np.where(np.isfinite(limits), limits, 0)
-        cost, offset = model.cost - model.matrix[links].T @ prices, model.offset + float(prices @ limits)
+        limits = np.where(multipliers > 0, model.row_lower[links], model.row_upper[links])
+        multipliers, limits = np.where(np.isfinite(limits), multipliers, 0), np.where(np.isfinite(limits), limits, 0)
+        cost, offset = model.cost - model.matrix[links].T @ multipliers, model.offset + float(multipliers @ limits)
         master = excerpt(model, self.master_columns, self.master_rows)
         master = replace(master, cost=cost[self.master_columns], offset=offset, curves=())
         cost[self.master_columns] = 0

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
-from ....dsl.compiled.propagation import tighten
-from ...relaxations.relaxation import linear_relaxation
-from ...solvers.protocol import Answer, Request, Solver
-from .partition import Step
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
+from ...dsl.compiled.propagation import tighten
+from ..model.steps import Step
+from ..relaxations.relaxation import linear_relaxation
+from ..solvers.protocol import Answer, Request, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Box:
 
 
 @dataclass(eq=False)
-class Case:
+class BoxBound:
     """`error` is the gap to which `bound` was proven; infinite while it rests on a linear program alone."""
 
     box: Box
@@ -41,19 +41,19 @@ class Case:
     error: float = math.inf
 
 
-class Cases:
+class StateBoxes:
     """They cover all states that the logic allows, and no two overlap."""
 
     def __init__(self, step: Step, solver: Solver, request: Request):
         self.step, self._request = step, request
         self._session = solver.open(linear_relaxation(step.model).relaxed())
         self._known: dict[bytes, Answer] = {}
-        self.cases = [Case(Box(np.zeros(len(step.states)), np.ones(len(step.states))), -math.inf)]
+        self.cases = [BoxBound(Box(np.zeros(len(step.states)), np.ones(len(step.states))), -math.inf)]
 
     def set_costs(self, cost: Floats) -> None:
         self.step, self._known = replace(self.step, model=replace(self.step.model, cost=cost)), {}
         self._session.set_costs(np.arange(len(cost)), cost)
-        self.cases = [Case(case.box, self.relaxed(case.box)) for case in self.cases]
+        self.cases = [BoxBound(case.box, self.relaxed(case.box)) for case in self.cases]
 
     def relaxed(self, box: Box) -> float:
         return self.solved(box).bound
@@ -65,7 +65,7 @@ class Cases:
             self._known[key] = replace(self._session.solve(self._request), duals=None, reduced_costs=None)
         return self._known[key]
 
-    def holding(self, state: Floats) -> Case:
+    def holding(self, state: Floats) -> BoxBound:
         return next(case for case in self.cases if case.box.holds(state, state))
 
     def shortfall(self, state: Floats) -> float:
@@ -80,7 +80,7 @@ class Cases:
         splits = [case.box.halves(int(binary), self.step.logic) for binary in free]
         halves = max(splits, key=lambda halves: max(map(self.relaxed, halves)))
         self.cases.remove(case)
-        self.cases += [Case(half, max(self.relaxed(half), case.bound)) for half in halves]
+        self.cases += [BoxBound(half, max(self.relaxed(half), case.bound)) for half in halves]
 
     def widened(self, box: Box, tolerance: float) -> Box:
         """The widest box around it that costs hardly less, so that one exact solve serves several cases."""

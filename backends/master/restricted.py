@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 
-from ....dsl.arrays import Floats, Ints
-from ....dsl.compiled.flat import FlatModel
-from ....dsl.compiled.problem import Rows
+from ...dsl.arrays import Floats, Ints
+from ...dsl.compiled.flat import FlatModel
+from ...dsl.compiled.problem import Rows
 from .trials import Trials
 
 
@@ -31,18 +31,18 @@ class Mix:
 
 @dataclass(frozen=True)
 class Restricted:
-    """`waivers` are the columns that let a case go without any operation, at a penalty."""
+    """`artificials` are the columns that let a case go without any operation, at a penalty."""
 
     model: FlatModel
     mixes: list[Mix]
-    waivers: Ints
+    artificials: Ints
 
 
 def restricted_master(
     trials: Trials, active: Iterable[int], lower: Floats, upper: Floats, penalty: float
 ) -> Restricted:
     """Within these bounds on the plan. Grants count from the least that the bounds give."""
-    model = replace(trials.outline.model, lower=lower, upper=upper)
+    model = replace(trials.relaxed.with_cuts(), lower=lower, upper=upper)
     mixes, on_plan, on_shares, costs, first_row = [], [], [], [], len(model.row_lower)
     for number in active:
         case = trials.cases[number]
@@ -53,7 +53,7 @@ def restricted_master(
         cells = np.arange(len(used)), case.columns[used]
         on_plan.append(csr_array((case.sign[used], cells), (len(used) + 1, len(lower))))
         on_shares.append(csr_array(np.r_[-needs[:, used].T, np.ones((1, len(needs)))]))
-        costs.append([penalty, *(case.weight * each.cost - trials.outline.floors[number] for each in operations)])
+        costs.append([penalty, *(case.weight * each.cost - trials.relaxed.floors[number] for each in operations)])
         mixes.append(Mix(number, least, most, used, first_row))
         first_row += len(used) + 1
     sizes = np.array([len(part) for part in costs], dtype=np.int64)

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.propagation import term_ranges
-from ...solvers.protocol import Answer
-from ...workers.executor import Job, OutOfTime
-from .cases import Case, Cut
-from .proposals import solve_master
+from ...dsl.arrays import Floats
+from ...dsl.compiled.propagation import term_ranges
+from ..blocks.grant_oracle import GrantOracle, Prices
+from ..blocks.grants import Case, Cut
+from ..solvers.protocol import Answer
+from ..stopping import OutOfTime
+from ..workers.executor import Job
 from .restricted import Mix, Restricted, restricted_master
 from .trials import Trials
-from .worker import CaseWorker, Prices
 
 _NOISE = 1e-9
 
@@ -30,19 +30,19 @@ class Round:
     has_columns: bool
 
 
-class Generation:
+class ColumnGeneration:
     """Only active cases are in the master: those with a cost, and those that have failed under some plan."""
 
     def __init__(self, trials: Trials):
-        self.trials, self.search, self.outline = trials, trials.search, trials.outline
+        self.trials, self.search, self.relaxed = trials, trials.search, trials.relaxed
         self.active = set(trials.costly)
         self.strictness = 1.0
 
     def master(self, lower: Floats, upper: Floats) -> Restricted:
-        trials, plan = self.trials, self.outline.plan
+        trials, plan = self.trials, self.relaxed.plan
         dearest = (
             max(
-                (trials.cases[n].weight * each.cost - self.outline.floors[n] for each in trials.operations[n]),
+                (trials.cases[n].weight * each.cost - self.relaxed.floors[n] for each in trials.operations[n]),
                 default=0,
             )
             for n in trials.costly
@@ -51,7 +51,7 @@ class Generation:
         return restricted_master(trials, sorted(self.active), lower, upper, penalty)
 
     def relax(self, master: Restricted) -> Answer:
-        answer = solve_master(self.trials, master.model.relaxed(), 0.0)
+        answer = self.relaxed.solve_whole(master.model.relaxed(), 0.0)
         if answer.duals is None and answer.bound < math.inf:
             raise OutOfTime
         return answer
@@ -69,39 +69,42 @@ class Generation:
             case = self.trials.cases[mix.number]
             if is_pessimistic and (unpaid := _unpaid(case, mix, answer.reduced_costs)).any():
                 slopes, is_proven = slopes + unpaid, False
-            cuts = (*self.outline.cuts[mix.number], *(_budget_cut(case, *budget) for budget in budgets))
-            wanted = paid + self.outline.floors[mix.number]
+            cuts = (*self.relaxed.cuts[mix.number], *(_budget_cut(case, *budget) for budget in budgets))
+            wanted = paid + self.relaxed.floors[mix.number]
             gap = min(error / len(worth) / max(abs(wanted), tiny), 0.2)
             asked.append(Prices(slopes, case.weight, mix.least, mix.most, gap, cuts, wanted - tiny))
-        jobs = [Job(CaseWorker.price, (mix.number, prices)) for (mix, _, _), prices in zip(worth, asked, strict=True)]
+        jobs = [
+            Job(GrantOracle.price_grants, (mix.number, prices))
+            for (mix, _, _), prices in zip(worth, asked, strict=True)
+        ]
         has_columns = False
         for (mix, _, _), prices, priced in zip(worth, asked, self.trials.executor.run(jobs), strict=True):
-            bound += max(priced.bound - self.outline.floors[mix.number], 0)
+            bound += max(priced.bound - self.relaxed.floors[mix.number], 0)
             if priced.operation and self.trials.learn(mix.number, priced.operation):
                 has_columns |= prices.of(priced.operation) < prices.wanted_below
             self._keep_cut(mix, prices, priced.bound, answer.x)
         return Round(bound, is_proven, has_columns)
 
     def _keep_cut(self, mix: Mix, prices: Prices, bound: float, x: Floats) -> None:
-        """What pricing proves with the grants free holds at every node, and the outline can use it with integers."""
+        """What pricing proves with the grants free holds at every node, and for the master with integers."""
         case = self.trials.cases[mix.number]
         if not case.has_cost and (mix.least == case.least).all() and (mix.most == case.most).all():
             cut = prices.cut(bound)
             if cut.level > float(cut.slopes @ case.grants(x)) - 1e-6 * bound and bound > 1e-6:
-                self.outline.add(mix.number, cut)
+                self.relaxed.add_cut(mix.number, cut)
 
     def _budgets(self) -> list[tuple[Floats, float]]:
         """The optimality cut. Each pair says what a plan as good as the best may spend, at rates for its columns.
 
-        One pair has the plain costs. The other has the outline's reduced costs, which count what other cases need.
+        One pair has the plain costs. The other has the master's reduced costs, which count what other cases need.
         """
         if self.search.x is None:
             return []
-        model, most = self.outline.model, self.search.objective + 1e-7 * (1 + abs(self.search.objective))
+        model, most = self.relaxed.with_cuts(), self.search.objective + 1e-7 * (1 + abs(self.search.objective))
         budgets = [(model.cost, most - model.offset - term_ranges(model.cost, model.lower, model.upper)[0].sum())]
-        relaxed = solve_master(self.trials, model.relaxed(), 0.0)
-        if relaxed.reduced_costs is not None:
-            budgets.append((relaxed.reduced_costs, most - relaxed.objective))
+        answer = self.relaxed.solve_whole(model.relaxed(), 0.0)
+        if answer.reduced_costs is not None:
+            budgets.append((answer.reduced_costs, most - answer.objective))
         return [(rates, room) for rates, room in budgets if room < math.inf]
 
 

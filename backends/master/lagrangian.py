@@ -5,25 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....dsl.arrays import Floats
-from ....dsl.compiled.flat import FlatModel
-from ...relaxations.disjunction import sparse_rows
-from ...relaxations.tangents import stack_rows
-from ...solvers.protocol import Request, Solver
-from .cases import Box, Cases
-from .partition import Partition
+from ...dsl.arrays import Floats
+from ...dsl.compiled.flat import FlatModel
+from ..blocks.state_boxes import Box, StateBoxes
+from ..model.assembly import sparse_rows, stack_rows
+from ..model.steps import StepPartition
+from ..solvers.protocol import Request, Solver
 
 
-class Master:
-    """`bound` is for the present prices of the links, which start at zero."""
+class LagrangianMaster:
+    """`bound` is for the present multipliers of the links, which start at zero."""
 
-    def __init__(self, partition: Partition, solver: Solver, request: Request):
+    def __init__(self, partition: StepPartition, solver: Solver, request: Request):
         self.partition, self._solver, self._request = partition, solver, request
-        self.steps = [Cases(step, solver, request) for step in partition.steps]
-        self.set_prices(np.zeros(len(partition.links)))
+        self.steps = [StateBoxes(step, solver, request) for step in partition.steps]
+        self.set_multipliers(np.zeros(len(partition.links)))
 
-    def set_prices(self, prices: Floats) -> None:
-        self._model, costs = self.partition.priced(prices)
+    def set_multipliers(self, multipliers: Floats) -> None:
+        self._model, costs = self.partition.priced(multipliers)
         self.bound = -math.inf
         for cases, cost in zip(self.steps, costs, strict=True):
             cases.set_costs(cost)
@@ -59,7 +58,7 @@ class Master:
         return with_options(self._model, self.partition, options)
 
 
-def with_options(master: FlatModel, partition: Partition, options: list[list[tuple[Box, float]]]) -> FlatModel:
+def with_options(master: FlatModel, partition: StepPartition, options: list[list[tuple[Box, float]]]) -> FlatModel:
     """Each step mixes its options, with a new column for each. Whole binaries leave only boxes that hold them."""
     costs = np.array([cost for own in options for _, cost in own])
     is_possible, first, rows = np.isfinite(costs), len(master.lower), []
@@ -77,5 +76,5 @@ def with_options(master: FlatModel, partition: Partition, options: list[list[tup
     return replace(model.with_rows(stack_rows(rows)), step=None)
 
 
-def state_in(cases: Cases, schedule: Floats) -> Floats:
+def state_in(cases: StateBoxes, schedule: Floats) -> Floats:
     return schedule[cases.step.columns[cases.step.states]]

@@ -1,1 +1,0 @@
-"""The method for an operation whose steps are linked, but only loosely."""
