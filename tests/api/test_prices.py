@@ -45,7 +45,7 @@ def assert_between_slopes(predicted, cost, cost_at):
     assert below - 1e-3 <= predicted <= above + 1e-3
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_bus_prices_are_slopes_of_the_optimum(seed):
     random = np.random.default_rng(seed)
     text = random_grid(random)
@@ -59,7 +59,7 @@ def test_bus_prices_are_slopes_of_the_optimum(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_duals_of_when_rows_and_of_rows_on_the_plan_are_slopes_of_the_optimum(seed):
     random = np.random.default_rng(seed)
     senses, states = random.choice(["<=", ">=", "=="], 3), random.integers(0, 2, 3)

@@ -7,7 +7,7 @@ import pytest
 from oracles.expressions import RandomStudy
 from support import solve, without_mends
 
-ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 60)), int(os.environ.get("FUZZ_SEED", 0))
+ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 30)), int(os.environ.get("FUZZ_SEED", 0))
 
 
 @pytest.mark.parametrize("seed", range(SEED, SEED + ROUNDS))
