@@ -158,3 +158,10 @@ def test_a_start_follows_the_columns_of_a_changed_model():
     given, whole = search.settings.start, search.layout.problem.domain == Domain.INTEGER
     assert np.isnan(given[~whole]).all()
     assert np.flatnonzero(given[whole] == 1).tolist() == [8, 29 + 3]
+
+
+def test_a_start_that_breaks_a_rule_does_not_change_the_optimum():
+    program = msched.compile_text(study(TASKS.replace("1 d", "1 d; after = [one]")))
+    result = program.solve(start=table(one=9, two=4), solver="highs")
+    assert result.objective == pytest.approx(program.solve(solver="highs").objective)
+    assert any("start" in warning["message"] for warning in result.warnings)
