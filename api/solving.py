@@ -59,7 +59,7 @@ class _AsItIs:
         return duals
 
 
-def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Floats | None:
+def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver, warnings: list[Fault]) -> Floats | None:
     if lowered.followers:
         from ..backends.bilevel.responses import followers_duals
 
@@ -68,12 +68,16 @@ def _duals(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Flo
         priced = fixed_problem(lowered, stated.solved, x)
     else:
         priced = restated(as_written(lowered, stated.original, stated.point(x)), stated.solved, x)
-    return None if priced is None else stated.duals(find_duals(priced, solver))
+    return (
+        None if priced is None else stated.duals(find_duals(priced, solver, lambda said: warnings.append(Fault(said))))
+    )
 
 
-def _duals_and_release(lowered: Lowered, stated: Restated, x: Floats, solver: Solver) -> Floats | None:
+def _duals_and_release(
+    lowered: Lowered, stated: Restated, x: Floats, solver: Solver, warnings: list[Fault]
+) -> Floats | None:
     with closing(solver):
-        return _duals(lowered, stated, x, solver)
+        return _duals(lowered, stated, x, solver, warnings)
 
 
 def _preferred(lowered: Lowered, search: Search, x: Floats, log: FaultLog) -> Floats:
@@ -120,7 +124,7 @@ def solve_lowered(
     warnings = [*warnings, *map(Fault, dict.fromkeys([*search.warnings, *search.solver.warnings]))]
     if (x := search.x) is not None and done.verdict != "unbounded":
         x = _preferred(lowered, search, x, log) if isinstance(target, Layout) and not lowered.followers else x
-        duals = DeferredDuals(partial(_duals_and_release, lowered, stated, x, search.solver), warnings)
+        duals = DeferredDuals(partial(_duals_and_release, lowered, stated, x, search.solver, warnings), warnings)
         solution = Solution(lowered, stated.original, stated.point(x), duals)
         if not lowered.followers:
             settle_costs(solution)

@@ -1,10 +1,12 @@
 """The duals of the linear program that is left of a problem once its integers are fixed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
+from threadpoolctl import threadpool_limits
 
 from ..dsl.abandoning import checkpoint
 from ..dsl.arrays import Floats, Ints, Mask, ranges, renumbered
@@ -13,7 +15,10 @@ from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.problem import Stage
 from ..dsl.compiled.structure import connected
 from .exact import solve_exactly
+from .model.scaling import scale
+from .pricing_by_blocks import duals_by_blocks, partition_for_prices
 from .solvers.protocol import Request, Solver
+from .stopping import HasNoPlan, NeedsWholeModel
 
 # Starting a solver costs more than a small block, so small blocks are priced together.
 _BATCH_COLUMNS = 1500
@@ -36,8 +41,26 @@ class FixedProblem:
     held: Mask
 
 
-def find_duals(priced: FixedProblem, solver: Solver) -> Floats:
+def find_duals(priced: FixedProblem, solver: Solver, warn: Callable[[str], None] = lambda _: None) -> Floats:
     """By row of the layout, for the scenario itself and not weighted. NaN where a row has no price."""
+    scaling = scale(priced.layout)
+    priced = replace(priced, layout=scaling.scaled, x=scaling.scaled_point(priced.x))
+    with threadpool_limits(1, "blas"):
+        if priced.held.any() or not (
+            partition := partition_for_prices(priced.layout, priced.x, priced.fixed, priced.idle)
+        ):
+            return scaling.original_duals(_by_components(priced, solver))
+        try:
+            duals, gap = duals_by_blocks(partition, priced.x, solver)
+        except (NeedsWholeModel, HasNoPlan):
+            return scaling.original_duals(_by_components(priced, solver))
+    if len(partition.linking.rows):
+        cause = "the prices are approximate, as the horizon is too long to price in one piece"
+        warn(f"{cause}: they account for the plan's cost to within {100 * gap:.2g} %")
+    return scaling.original_duals(duals)
+
+
+def _by_components(priced: FixedProblem, solver: Solver) -> Floats:
     components = _Components(priced)
     duals = np.where(priced.idle, 0.0, np.nan)
 

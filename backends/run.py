@@ -39,7 +39,8 @@ class Run:
 def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
     chosen, reason = choose_method(method, layout)
     scaling = scale(layout)
-    scaled = replace(settings, progress=_in_original_units(settings.progress, scaling))
+    reporter = _Reporter(settings.progress, scaling)
+    scaled = replace(settings, progress=reporter if settings.progress else None)
     search = Search(scaling.scaled, choose_solver(solver, layout).with_options(settings.solver_options), scaled)
     LOG.info("solving by %s on %s, because %s", chosen.name, search.solver.name, reason)
     if scaling.scaled is not layout:
@@ -50,13 +51,22 @@ def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
             _solve(chosen, search)
     except LacksBounds as error:
         raise at_its_variable(error, layout.problem) from error
-    except (SolverError, MemoryError) as error:
+    except Exception as error:
         # Cuts can take a model beyond the size that a licence allows.
-        if solver == "auto" and search.solver.name != "highs" and not settings.solver_options:
+        is_licensed = solver == "auto" and search.solver.name != "highs" and not settings.solver_options
+        if is_licensed and isinstance(error, SolverError | MemoryError):
             return run(layout, "highs", method, replace(settings, start=_as_start(search, settings)))
-        if search.x is None:
+        if search.x is None or reporter.has_failed:
             raise
-        search.warnings.append(f"the search ended early, with the best plan so far: {str(error) or 'memory ran out'}")
+        LOG.info("the search fails", exc_info=True)
+        cause = (
+            "memory ran out"
+            if isinstance(error, MemoryError)
+            else error
+            if isinstance(error, SolverError)
+            else repr(error)
+        )
+        search.warnings.append(f"the search ended early, with the best plan so far: {cause}")
     verdict = _verdict(search)
     LOG.info("%s: the cost is %.10g, and the bound %.10g", verdict, search.objective, search.bound)
     if verdict == "feasible" and not layout.problem.followers and not search.is_operation_optimised:
@@ -118,10 +128,19 @@ def _original(progress: Progress, scaling: Scaling) -> Progress:
     return replace(progress, objective=progress.objective / scaling.objective, bound=progress.bound / scaling.objective)
 
 
-def _in_original_units(
-    report: Callable[[Progress], None] | None, scaling: Scaling
-) -> Callable[[Progress], None] | None:
-    return report and (lambda progress: report(_original(progress, scaling)))
+@dataclass
+class _Reporter:
+    """Tells the caller of progress in the study's own units. An exception of the caller's own must reach the caller."""
+
+    report: Callable[[Progress], None] | None
+    scaling: Scaling
+    has_failed: bool = False
+
+    def __call__(self, progress: Progress) -> None:
+        assert self.report
+        self.has_failed = True
+        self.report(_original(progress, self.scaling))
+        self.has_failed = False
 
 
 def _unscaled(search: Search, scaling: Scaling, settings: Settings) -> Search:

@@ -13,7 +13,7 @@ from ..verification import satisfies, snapped
 from .lazy_rows import ReducedSession, open_reduced
 
 # A limit that the start uses this much of is likely to bind, and a second solve would cost more than its row does.
-_NEAR = 0.1
+NEAR = 0.1
 
 
 def solve_block(model: FlatModel, relaxation: Session, parameters: Ints, solver: Solver, request: Request) -> Answer:
@@ -31,7 +31,7 @@ def solve_reduced(model: FlatModel, parameters: Ints, solver: Solver, request: R
     session = open_reduced(model, solver, parameters)
     if not isinstance(session, ReducedSession):
         return solve_exactly(model, solver, request)
-    session.hold_tight_rows(request.start, _NEAR)
+    session.hold_tight_rows(request.start, NEAR)
     answer = session.solve(request)
     if answer.x is None and answer.status is not Status.INFEASIBLE:
         return answer

@@ -30,7 +30,8 @@ def open_reduced(model: FlatModel, solver: Solver, parameters: Ints, is_lazy: Ma
         return solver.open(model)
     is_parameter = np.zeros(len(model.lower), dtype=bool)
     is_parameter[parameters] = True
-    is_lazy = np.zeros(len(model.row_lower), dtype=bool) if is_lazy is None else is_lazy
+    is_lazy = np.zeros(0, dtype=bool) if is_lazy is None else is_lazy
+    is_lazy = np.pad(is_lazy, (0, len(model.row_lower) - len(is_lazy)))
     elimination = find_elimination(model, is_parameter)
     if 2 * len(elimination.rows) + np.count_nonzero(is_lazy) < len(model.row_lower) / 4:
         return solver.open(model)

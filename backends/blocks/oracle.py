@@ -23,7 +23,7 @@ from ..relaxations.tangents import refine, with_first_tangents
 from ..solvers.protocol import Answer, Request, Solver, Status
 from ..stopping import NeedsWholeModel, OutOfTime
 from ..tolerances import ROUNDING
-from .integer_blocks import solve_block
+from .integer_blocks import NEAR, solve_block
 from .lazy_rows import ReducedSession, open_reduced
 
 # A solver at work takes about 100 bytes for each nonzero, and one at rest 40. Further blocks keep only a basis.
@@ -146,6 +146,17 @@ class Oracle:
             raise NeedsWholeModel("a block is unbounded")
         return replace(answer, x=None if answer.x is None else answer.x[: block.own], duals=None, reduced_costs=None)
 
+    def duals(self, request: Request, query: Query, near: Floats) -> tuple[Floats, float]:
+        """Of the block's rows, or NaN; and its bound. `near` is a point of its own columns that is about optimal."""
+        block = self.blocks[query.number]
+        with self._warm(query, request, is_kept=len(block.weights) > 1) as warm:
+            curved = warm.ask(query)
+            if isinstance(warm.session, ReducedSession):
+                warm.session.hold_tight_rows(np.r_[near, np.zeros(len(block.artificials)), query.links], NEAR)
+            answer = refine(warm.session, curved, request) if curved else warm.session.solve(request)
+        rows = len(block.rows) * len(block.member_weights)
+        return np.full(rows, np.nan) if answer.duals is None else answer.duals[:rows], answer.bound
+
     def price(self, model: FlatModel, request: Request) -> Answer:
         """A block's model in which links are free and have costs. It has no point only if it is infeasible."""
         answer = solve_exactly(model, self.solver, request)
@@ -176,7 +187,7 @@ class Oracle:
         return block.data if len(block.weights) > 1 else slice_block(block)
 
     @contextmanager
-    def _warm(self, query: Query, request: Request) -> Iterator[_Warm]:
+    def _warm(self, query: Query, request: Request, is_kept: bool = True) -> Iterator[_Warm]:
         """A relaxation of nonconvex rows rests on one copy's bounds, so such copies share no session."""
         number, copy, block = query.number, query.copy, self.blocks[query.number]
         key = number, copy if block.data_varies and not block.is_convex else -1
@@ -197,7 +208,7 @@ class Oracle:
         if basis:
             warm.session.restore(basis)
         yield warm
-        if key in self._idle:
+        if is_kept and key in self._idle:
             if self._is_crowded and isinstance(warm.session, ReducedSession):
                 warm.session.rest()
             self._idle[key].append(warm)

@@ -44,10 +44,7 @@ def seam_multipliers(decomposition: Decomposition, x: Floats) -> Floats:
     for (chain, _, _), seams in zip(parts, decomposition.executor.run(jobs), strict=True):
         for rows, duals in seams:
             multipliers[chain.couplings[rows]] = duals
-    terms = partition.couplings.terms
-    return np.clip(
-        multipliers, np.where(np.isfinite(terms.upper), -np.inf, 0), np.where(np.isfinite(terms.lower), np.inf, 0)
-    )
+    return partition.admissible(multipliers)
 
 
 def _duals(oracle: Oracle, request: Request, chain: Chain, first: int, end: int) -> list[tuple[Ints, Floats]]:

@@ -31,7 +31,7 @@ class Benders(Method):
         yield (first := Partition(layout, self.split))
         is_linear = all(block.is_continuous_and_convex for block in first.blocks)
         if is_linear and first.has_priced_rows:
-            yield Partition(layout, self.split, most_allowances=float("inf"))
+            yield Partition(layout, self.split, prices_limits=False)
         if first.is_split and layout.structure.copies[layout.structure.first_block :].sum() > 1:
             yield Partition(layout, Split.NEVER)
 

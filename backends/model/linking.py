@@ -52,7 +52,8 @@ class Linking:
     entries: Ints
 
     @staticmethod
-    def of(layout: Layout, window: Ints, rows: Ints, most_allowances: float = _MOST_ALLOWANCES) -> "Linking":
+    def of(layout: Layout, window: Ints, rows: Ints, prices_limits: bool = True) -> "Linking":
+        """Unless it `prices_limits`, only rows with integers are priced."""
         problem, pattern = layout.problem, layout.problem.pattern
         starts = pattern.indptr[rows].astype(np.int64)
         which, entries = ranges(starts, pattern.indptr[rows + 1] - starts)
@@ -70,10 +71,9 @@ class Linking:
         is_equality = problem.row_lower.base[rows] == problem.row_upper.base[rows]
         is_total = np.bincount(row, minlength=len(rows)) > _LONGEST_LOCAL
         has_integers = np.bincount(window[(problem.domain == Domain.INTEGER) & (window >= 0)], minlength=window.size)
-        is_crowded = (np.bincount(windows)[windows] > most_allowances) | (has_integers[windows] > 0)
-        is_priced = holds_integer | (~is_equality & (np.bincount(row, is_crowded, len(rows)) > 0))
+        is_crowded = (np.bincount(windows)[windows] > _MOST_ALLOWANCES) | (has_integers[windows] > 0)
+        is_priced = holds_integer | (prices_limits & ~is_equality & (np.bincount(row, is_crowded, len(rows)) > 0))
         is_priced &= ~problem.pooled[rows] & ~(is_total & ~holds_integer) & ~_spans_all(row, windows, len(rows))
-        is_priced |= ~problem.pooled[rows] & (most_allowances == 0)
         return Linking(rows, is_priced, penalties, row, windows, counts, entries[own[order]])
 
     @cached_property

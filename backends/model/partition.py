@@ -70,21 +70,12 @@ class _Copies:
 
 
 class Partition:
-    def __init__(
-        self,
-        layout: Layout,
-        split: Split = Split.NEVER,
-        most_allowances: float | None = None,
-        has_linking_rows: bool = True,
-    ):
+    def __init__(self, layout: Layout, split: Split = Split.NEVER, prices_limits: bool = True):
         self.layout, self.problem, self.split, structure = layout, layout.problem, split, layout.structure
         self._window, self.first_parts = column_windows(layout, split)
         self._row_window = row_windows(layout, self._window, self.first_parts)
-        rows, limit = (
-            np.flatnonzero((self._row_window == LINKING) & has_linking_rows),
-            () if most_allowances is None else (most_allowances,),
-        )
-        self.linking = Linking.of(layout, self._window, rows, *limit)
+        rows = np.flatnonzero((self._row_window == LINKING) & (split is not Split.AS_COMPILED))
+        self.linking = Linking.of(layout, self._window, rows, prices_limits)
         self.plan_size = int(layout.columns.starts[structure.first_block])
         self.timeless = np.flatnonzero(self._window == TIMELESS)
         self._timeless = _Copies(layout, structure.column_part[self.timeless], self.plan_size)
@@ -232,8 +223,19 @@ class Partition:
         least, greatest = term_ranges(problem.entries.at(entries, scenarios), *bounds)
         return sum_by(share, least, len(self.allowances)), sum_by(share, greatest, len(self.allowances))
 
+    @property
+    def couplings_in_layout(self) -> Ints:
+        """Where each coupling stands among the layout's rows."""
+        items, scenarios, _ = self._couplings.unfold()
+        return self.layout.rows.position(self.linking.rows[items], scenarios)
+
+    def admissible(self, multipliers: Floats) -> Floats:
+        """Zero where a solver's tolerance has left one on a side on which its row has no limit."""
+        terms = self.couplings.terms
+        return np.where(np.isfinite(np.where(multipliers > 0, terms.lower, terms.upper)), multipliers, 0)
+
     def priced_master(self, multipliers: Floats) -> FlatModel:
-        """With the priced rows paid for. A multiplier must be zero on a side where its row has no limit."""
+        """With the priced rows paid for, at admissible multipliers."""
         if not multipliers.any():
             return self.master
         terms, weighted = self.couplings.terms, self.couplings.weights * multipliers
@@ -323,5 +325,4 @@ def _bundles(block: Block) -> Iterator[Block]:
 
 def blocks_of(layout: Layout) -> list[Block]:
     """One for each part of the operation, with no linking rows: those that hold on average are left out."""
-    partition = Partition(layout, Split.AS_COMPILED, has_linking_rows=False)
-    return partition.blocks
+    return Partition(layout, Split.AS_COMPILED).blocks

@@ -49,6 +49,8 @@ class Scaling:
         return x if self.columns is None else x * self._by_column()
 
     def original_duals(self, duals: Floats) -> Floats:
+        if self.scaled is self.original:
+            return duals
         rows = 1.0 if self.rows is None else self.rows[self.original.rows.unfold(len(self.original.structure.copy))[0]]
         return duals * (rows / self.objective)
 

@@ -35,6 +35,21 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         f"Plan        {parts['plan_variables']:,} variables",
         "Operation   {operation_variables:,} variables in {time_blocks:,} block(s) over time; "
         "{scenarios:,} scenario(s); {subproblems:,} distinct subproblem(s)".format(**parts),
+        *(_split_lines(summary["split"]) if summary["split"] else ()),
         *(f"{'Rewritten' if k == 0 else '':<12}{note}" for k, note in enumerate(summary["reformulations"])),
         f"Method      {summary['method']}, because {summary['reason']}",
+    ]
+
+
+def _split_lines(split: dict[str, Any]) -> list[str]:
+    seams = split["at"] if len(split["at"]) <= 4 else [*split["at"][:2], "...", split["at"][-1]]
+    ways = {
+        "allowances": "{rows:,} row(s), shared out",
+        "multipliers": "{rows:,} row(s), priced",
+        "the master": "decided once",
+    }
+    links = [f"{link['name']} ({ways[link['by']].format(**link)})" for link in split["links"]]
+    return [
+        f"Split       into {split['windows']:,} windows of time, at {', '.join(seams)}",
+        *(f"{'Linked by' if k == 0 else '':<12}{link}" for k, link in enumerate(links)),
     ]
