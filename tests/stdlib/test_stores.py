@@ -156,3 +156,22 @@ def test_an_overlap_that_the_study_prefers_stays():
 def test_only_two_variables_of_one_kind_can_be_opposed(sides, words):
     (fault,) = errors(f"{SURPLUS}extend Battery {{ opposed {{ {sides} }} }}")
     assert words in fault["message"]
+
+
+@pytest.mark.parametrize(
+    "burner",
+    [
+        f"Battery b {{ bus = a; p_max = 999999999 MW; level_max = 10 MWh; level_start = 10 MWh; {LOSSY} }}",
+        "Bus far {}\nDCLink l { from = a; to = far; capacity = 999999999 MW; loss = 5 % }",
+    ],
+)
+def test_a_huge_limit_does_not_hide_that_a_surplus_is_burnt(burner):
+    surplus = "Bus a { load = 50 MW }\nGenerator g { bus = a; p_max = 100 MW; p_min = 60 MW }\n"
+    assert "at once" in messages(solve(HEAD + horizon(2) + surplus + burner))
+
+
+@pytest.mark.parametrize(("content", "margin"), [(60, 2.5), (9000, 60)])
+def test_a_derate_cuts_the_power_of_a_store_and_not_its_content(content, margin):
+    store = f"level_max = {content} MWh; level_start = {content} MWh; marginal_cost = 99 USD/MWh"
+    work = f"Task t {{ asset = store; duration = 4 d; derate = 50 % }}\nconstraint: capacity_margin >= {margin} MW"
+    assert solve(margin_study(store, work))["capacity_margin"].values == pytest.approx([margin] * 4)
