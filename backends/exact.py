@@ -10,11 +10,13 @@ from ..dsl.arrays import Floats
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.problem import Rows
 from .model.assembly import stack_rows
+from .model.slicing import whole_columns
 from .relaxations.tangents import missing_tangents, refine, switches_of, with_first_tangents
 from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
 from .verification import satisfies, snapped
 
 _POLISH_SECONDS = 5.0
+_NEARLY_WHOLE = 1e-5
 
 
 def solve_exactly(model: FlatModel, solver: Solver, request: Request) -> Answer:
@@ -40,11 +42,13 @@ def _solve_whole(model: FlatModel, solver: Solver, request: Request) -> Answer:
     answer = solver.solve(model, request)
     if answer.x is None or not model.integer.any():
         return answer
-    if satisfies(model, x := snapped(model, answer.x)):
+    # An implied column leaks too. One that is plainly fractional follows from integers that the caller has relaxed.
+    whole = model.integer | (whole_columns(model) & (np.abs(answer.x - np.round(answer.x)) <= _NEARLY_WHOLE))
+    if satisfies(rounded := replace(model, integer=whole), x := snapped(rounded, answer.x)):
         return replace(answer, x=x, objective=model.value(x))
-    fixed = solver.solve(model.fixing(model.integer, x[model.integer]), _with_time_to_polish(request))
+    fixed = solver.solve(model.fixing(whole, x[whole]), _with_time_to_polish(request))
     best = Answer(answer.status, fixed.x, fixed.objective, answer.bound)
-    leak = np.where(model.integer, np.abs(answer.x - x) * abs(model.matrix).sum(axis=0), 0)
+    leak = np.where(whole, np.abs(answer.x - x) * abs(model.matrix).sum(axis=0), 0)
     if _is_close(best, request.gap) or not leak.any() or request.is_over:
         return best if _is_close(best, request.gap) else replace(best, status=Status.STOPPED)
     return _branch(model, int(leak.argmax()), answer.x, solver, request, best)

@@ -84,3 +84,16 @@ def test_a_huge_limit_on_a_constant_or_a_helper_does_not_leak(row, left):
 def test_a_budget_of_large_numbers_stays_as_written():
     text = "var a: binary\nvar b: binary\nconstraint: 2e6 * a + 3e6 * b <= 4e6\nmaximize a + b"
     assert msched.compile_text(text)._lowered.problem.pattern.data.tolist() == [2e6, 3e6]
+
+
+def test_a_leak_through_a_logical_helper_is_closed():
+    rules = """var u[time]: binary
+        var v[time]: binary
+        var x[time] in 0 .. 1e10
+        var y[time] in 0 .. 1e10
+        constraint: x <= 999999999 * (u or v)
+        constraint: x + y >= 50
+        minimize sum(100 * u + 120 * v + 3 * y over time)"""
+    pytest.importorskip("pyscipopt")
+    result = solve(horizon(3) + rules, solver="scip")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(300))
