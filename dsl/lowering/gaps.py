@@ -105,6 +105,13 @@ class MissingHistory(_Gaps):
             case m.Apply(function="default"):
                 value = self.blanked(evaluator.value(parts[0], frame), parts[0], frame)
                 return self._where(parts[1], frame, _flags(value, np.isnan(value.constant)))
+            case m.Apply(function="multiply"):
+                missing = self._inherited(term, frame)
+                for part in (part for part in parts if not part.decides):
+                    factor = self.blanked(evaluator.value(part, frame), part, frame)
+                    if not (factor.terms or factor.is_uncertain):
+                        missing *= _flags(factor, factor.constant != 0)
+                return missing
             case m.Apply(function="any" | "all" as function):
                 missing = self._inherited(term, frame)
                 for part in (part for part in parts if not part.decides):

@@ -38,6 +38,14 @@ def made(text, values, *parts):
     return Expression(text, values, any(part.decides for part in parts), any(part.is_timed for part in parts))
 
 
+def times(x, y):
+    """A factor that is known to be zero needs no value from the other."""
+    result = made(f"({x.text} * {y.text})", x.values * y.values, x, y)
+    for part in (part for part in (x, y) if not part.decides):
+        result.values[part.values == 0] = 0
+    return result
+
+
 def data(text, values, is_timed=True):
     return Expression(text, np.zeros_like(U) + values, False, is_timed)
 
@@ -193,7 +201,7 @@ class RandomStudy:
             return self.along_time(kind, self.timed(x, self.amount(0) if has_unit else "0"), has_unit)
         if kind == "scale":
             factor = self.pick([data("d", self.series), data("(-1.5)", -1.5, False), data("2", 2, False)])
-            return made(f"({factor.text} * {x.text})", factor.values * x.values, factor, x)
+            return times(factor, x)
         if kind == "abs":
             return made(f"abs({x.text})", np.abs(x.values), x)
         if kind == "square":
@@ -202,7 +210,7 @@ class RandomStudy:
             return self.named(x)
         if kind in ("switch", "product"):
             y = self.logic(depth - 1) if kind == "switch" else self.number(depth - 1, False)
-            return made(f"({y.text} * {x.text})", x.values * y.values, x, y)
+            return times(y, x)
         y = self.number(depth - 1, has_unit)
         if kind == "if":
             return self.chosen(x, y)

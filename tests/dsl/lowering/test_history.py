@@ -94,3 +94,9 @@ def test_a_delay_keeps_the_amount_when_the_clocks_change(start, hours):
     text += f"param x[time]: MW = [3, 10, 5, 0, 0] MW\nlet late = delay(x, {hours} h, 2 MW)\n"
     result = solve(text + "output gained: MWh = sum((late - x) * step over time)")
     assert float(result["gained"]) == pytest.approx(2 * hours)
+
+
+@pytest.mark.parametrize("before", ["(1 - step.first) * prev(level)", "prev(level) * (not step.first)"])
+def test_a_factor_of_zero_needs_no_history(before):
+    rules = f"var level[time] in -10 .. 10\nconstraint: level == {before} - 1\nmaximize sum(level over time)"
+    assert_allclose(solve(horizon(3) + rules)["level"], [-1, -2, -3])
