@@ -1,5 +1,6 @@
 """The last pass: from a dataset to a problem, keeping what is needed to read its solution."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +14,7 @@ from ..data.scenarios import Scenarios
 from ..faults import FaultLog
 from .affine import Affine
 from .builder import Builder
-from .chance.lowering import LoweredChance, lower_chance
+from .chance.lowering import LacksCount, LoweredChance, lower_chance
 from .checks import run_check
 from .evaluator import Evaluator
 from .followers.evaluator import FollowerEvaluator
@@ -24,6 +25,8 @@ from .leeway import NO_LEEWAY, Leeway
 from .linearization import Linearizer
 from .objective import lower_objective
 from .rows import lower_cost, lower_row
+
+_DEFAULT_SCENARIOS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,21 @@ def lower(
 
     `levels` stand in for the probabilities of chance constraints, by name; at 0, one is measured but not enforced.
     """
+    try:
+        return _lower(dataset, scenarios, log, levels, leeway)
+    except LacksCount as lack:
+        # The count is shared among the labels of the data, but multiplies the outcomes that `count = all` lists.
+        count = math.ceil(_DEFAULT_SCENARIOS * len(dataset.label_probabilities) / len(scenarios))
+        dataset.sampling = replace(dataset.sampling, count=count)
+        sample = dataset.scenarios(stream=scenarios.sampling.stream)
+        problem = f"{lack}, so it is met on {len(sample):,} samples"
+        log.warn(problem, "choose their number, as in scenarios { count = 2000; seed = 1 }", lack.span)
+        return _lower(dataset, sample, log, levels, leeway)
+
+
+def _lower(
+    dataset: Dataset, scenarios: Scenarios, log: FaultLog, levels: Mapping[str, float] | None, leeway: Leeway
+) -> Lowered:
     model = dataset.model
     builder = Builder(dataset.horizon, scenarios.probabilities, dataset.currency)
     builder.leeway = leeway

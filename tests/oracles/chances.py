@@ -1,6 +1,6 @@
 """Random chance constraints, each written both as a study and in numpy, so that simulation can judge "exact".
 
-The studies have no `count`, so one that has no exact form is refused. For a longer run than the tests make:
+The studies have no `count`, so one that has no exact form is refused or warned of. For a longer run:
 
     PYTHONPATH=tests python -m oracles.chances SECONDS [FIRST_SEED]
 """
@@ -44,13 +44,16 @@ def number(rng, low, high):
 
 
 def solved(text, is_plain):
-    """None if the study is refused for want of samples."""
+    """None if the exact forms refuse it."""
     try:
         program = msched.compile_text(text)
     except msched.StudyError as error:
         message = error.errors[0]["message"]
         assert "has to be sampled" in message, f"{message}\n{text}"
         assert not is_plain, f"{message}\n{text}"
+        return None
+    if any("has no exact form" in warning["message"] for warning in program.warnings):
+        assert not is_plain, text
         return None
     with without_mends():
         return program.solve(solver="highs", gap=1e-9, workers=1)

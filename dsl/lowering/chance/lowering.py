@@ -10,8 +10,16 @@ from ...data.scenarios import NeedsSamples, Scenarios
 from ...faults import InputError, Span
 from ..evaluator import Evaluator
 from . import counted, normal, sampled
-from .promise import NotThisForm, Promises, Reformulation, Unrelated
+from .promise import NotThisForm, Promises, Reformulation, Unproven, Unrelated
 from .randomness import Randomness
+
+
+class LacksCount(Exception):
+    """A constraint that looks exact is not, so its study could not know that it needs a count."""
+
+    def __init__(self, rule: Chance, reason: Unproven):
+        super().__init__(f"{rule.name} has no exact form, since {reason}")
+        self.span = rule.span
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +80,8 @@ def _reformulate(study: Evaluator, promises: Promises, scenarios: Scenarios) -> 
     try:
         found = sampled.reformulate(study, promises)
     except NeedsSamples as error:
+        if reason := next((misfit for misfit in near if isinstance(misfit, Unproven)), None):
+            raise LacksCount(promises.rule, reason) from None
         if misfits:
             error.problem += f", since {promises.rule.name} has no exact form: {near[0] if near else misfits[-1]}"
         raise

@@ -22,6 +22,10 @@ class NotThisForm(Exception):
     """The reformulation does not fit; the message says why."""
 
 
+class Unproven(NotThisForm):
+    """It is written much as the form asks, but its draws pass through something that is not linear."""
+
+
 class Unrelated(NotThisForm):
     """It does not even come close, so another form's reason is the more telling."""
 

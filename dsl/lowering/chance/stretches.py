@@ -15,7 +15,7 @@ from ..affine import Affine
 from ..evaluator import Evaluator
 from ..frames import Frame
 from .probe_evaluator import WINDOWS, ProbeEvaluator
-from .promise import NotThisForm
+from .promise import NotThisForm, Unproven
 from .randomness import COMPARISONS, Randomness
 from .symbolic import SymbolicEvaluator, split_draws
 
@@ -29,7 +29,7 @@ def on_stretches(
     """The member, with the stretches along its last axis; and the probabilities of each source's stretches."""
     cuts = {source: np.empty(0) for source in sources if not isinstance(source.law, Discrete)}
     if cuts and not (member.value and randomness.is_stepwise(member.value)):
-        raise NotThisForm(f"{member.name} takes a continuous draw other than through a comparison")
+        raise Unproven(f"{member.name} takes a continuous draw other than through a comparison")
     symbolic = SymbolicEvaluator(study, randomness)
     # A comparison in a branch is met only once some stretch takes that branch, so this goes on until none is new.
     while True:

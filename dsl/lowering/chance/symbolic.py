@@ -18,7 +18,7 @@ from ..affine import Affine, Terms, term_counts
 from ..evaluator import Evaluator
 from ..frames import Frame
 from .probe_evaluator import ProbeEvaluator
-from .promise import NotThisForm
+from .promise import NotThisForm, Unproven
 from .randomness import Randomness
 
 _FIRST_SYMBOL = 2**31
@@ -39,7 +39,7 @@ _LINEAR_IN = {
 }
 
 
-class NotLinear(NotThisForm):
+class NotLinear(Unproven):
     def __init__(self, term: m.Term):
         super().__init__(f"{term.span.excerpt()} is not linear in what is drawn")
 
@@ -114,7 +114,7 @@ class SymbolicEvaluator(ProbeEvaluator):
             if not len(positions):
                 continue
             if isinstance(owner, Uncertain):
-                raise NotThisForm("a setting is not linear in what is drawn")
+                raise Unproven("a setting is not linear in what is drawn")
             found.append((owner, positions, symbols[positions] - first))
         return found
 

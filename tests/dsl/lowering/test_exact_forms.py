@@ -36,9 +36,18 @@ def test_a_kink_in_a_tail_is_sampled_and_the_result_says_why(usable):
     assert "not linear" in chance["reformulation"]
 
 
-def test_a_kink_that_no_sample_would_reach_is_still_not_exact():
-    (fault,) = errors(f"{RESERVE}{WIND}let usable = min(wind, 1000 MW)\n{COVER}")
-    assert "min(wind, 1000 MW) is not linear" in fault["message"]
+@pytest.mark.parametrize(
+    "more", ["", "scenarios { count = all }\nparam k: number = discrete([1, 2], [0.5, 0.5])\ncost other: k * 0 USD\n"]
+)
+def test_a_kink_that_no_sample_would_reach_is_sampled_even_with_no_count(more):
+    result = solve(f"{RESERVE}{WIND}{more}let usable = min(wind, 1000 MW)\n{COVER}")
+    assert "min(wind, 1000 MW) is not linear in what is drawn, so it is met on 1,000" in result.warnings[0]["message"]
+    assert (result.objective, result.chance[0]["basis"]) == (pytest.approx(69.8, abs=10), "samples")
+
+
+def test_what_never_looked_exact_needs_a_count():
+    (fault,) = errors(f"{RESERVE}param usable: MW = uniform(0 MW, 100 MW)\n{COVER}")
+    assert "has to be sampled" in fault["message"]
 
 
 def test_a_kink_in_another_instance_does_not_matter():
@@ -96,8 +105,9 @@ def test_an_event_within_a_period_has_its_exact_probability(event, risk):
     assert solve(exposed(event, 99.9)).objective == pytest.approx(100)
 
 
-def test_an_event_whose_breakpoints_cannot_be_read_is_sampled():
-    result = solve(exposed("abs(life - 12 h) < 4 h", 95, more="scenarios { count = 100 }"))
+@pytest.mark.parametrize("count", ["", "scenarios { count = 100 }"])
+def test_an_event_whose_breakpoints_cannot_be_read_is_sampled(count):
+    result = solve(exposed("abs(life - 12 h) < 4 h", 95, more=count))
     assert (result.objective, result.chance[0]["basis"]) == (pytest.approx(100), "samples")
 
 
