@@ -28,6 +28,8 @@ def reformulate(study: Evaluator, promises: Promises, randomness: Randomness, sc
         raise Unrelated
     if any(row.scope.flags for row in rows):
         raise NotThisForm("a row stands under when")
+    if estimate := randomness.estimate_among([row.difference for row in rows], sources):
+        raise NotThisForm(f"{estimate.span.excerpt()} is estimated from the samples")
     sides = _moments(study, promises, randomness)
     if any(side.value.is_uncertain for side, _ in sides):
         raise NotThisForm("a part of it differs by scenario")

@@ -34,7 +34,7 @@ class Randomness:
     def _of_term(self, term: m.Term) -> frozenset[m.Member]:
         """The uncertain parameters that it depends on."""
         operation = term.operation
-        if operation in _SUMMARIES or (isinstance(operation, m.Aggregate) and operation.over_scenarios):
+        if _is_summary(term):
             return frozenset()
         own = self.of_member(operation.member) if isinstance(operation, m.Read | m.Cell) else frozenset()
         return own.union(*map(self.of_term, _operands(term)))
@@ -65,6 +65,15 @@ class Randomness:
         parameters = frozenset().union(*map(self.of_term, terms))
         return [magnitude for parameter in parameters for magnitude in self.magnitudes(parameter)]
 
+    def estimate_among(self, terms: Iterable[m.Term], sources: Iterable[RandomSource]) -> m.Term | None:
+        """A statistic of these sources, such as `expected(wind)`. Its value comes from the sample."""
+        wanted = set(sources)
+        for part in (part for term in terms for part in term.walk() if _is_summary(part) and not part.decides):
+            drawn = [x for x in self.uncertain_in(_operands(part)) if isinstance(x, Uncertain)]
+            if any(wanted.intersection(x.sources) for x in drawn):
+                return part
+        return None
+
     def sources(self, terms: Iterable[m.Term]) -> list[RandomSource]:
         """Raises if anything else is uncertain."""
         magnitudes = self.uncertain_in(terms)
@@ -72,6 +81,10 @@ class Randomness:
             raise Unrelated("it depends on scenario data")
         found = {source for x in magnitudes if isinstance(x, Uncertain) for source in x.sources}
         return sorted(found, key=lambda source: source.key)
+
+
+def _is_summary(term: m.Term) -> bool:
+    return term.operation in _SUMMARIES or (isinstance(term.operation, m.Aggregate) and term.operation.over_scenarios)
 
 
 def _operands(term: m.Term) -> list[m.Term]:

@@ -50,6 +50,14 @@ def test_what_never_looked_exact_needs_a_count():
     assert "has to be sampled" in fault["message"]
 
 
+@pytest.mark.parametrize("usable", ["wind - expected(wind) + 100 MW", "wind - middle + 100 MW"])
+def test_a_row_that_holds_the_samples_own_mean_is_not_exact(usable):
+    named = f"let middle = quantile(wind, 50 %)\nlet usable = {usable}\n"
+    (chance,) = solve(f"{RESERVE}{WIND}scenarios {{ count = 20 }}\n{named}{COVER}").chance
+    assert chance["basis"] == "samples"
+    assert "estimated from the samples" in chance["reformulation"]
+
+
 def test_a_kink_in_another_instance_does_not_matter():
     farms = """component Farm { param wind: MW; param gusts: [{ wind: MW }] = [] }
         Farm a { wind = normal(60 MW, 3 MW); gusts = [{ wind: normal(40 MW, 4 MW) }] }
