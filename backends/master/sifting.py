@@ -120,17 +120,17 @@ class SiftedSession(Session):
             gains = np.where(self._is_in | (self._upper[choices.options] <= 0), 0, np.minimum(reduced, 0))
             left = float(np.minimum.reduceat(gains, choices.firsts).sum())
             self._reduced_costs = reduced
-            if -left <= ROUNDING * abs(answer.objective) + SOLVER or not (gains < -SOLVER).any():
+            # In phase one the objective still holds the constant cost, which says nothing of the rows.
+            if -left <= has_costs * ROUNDING * abs(answer.objective) + SOLVER or not (gains < -SOLVER).any():
                 return replace(answer, bound=answer.bound + left)
             self._bring_in(self._best(np.flatnonzero(gains < -SOLVER)), has_costs)
         return answer
 
     def _phase_one(self, request: Request) -> Answer:
         """Brings in the options that the rows need to hold, by way of artificial variables. Infeasible if none do."""
-        is_free = np.isinf(self._lower) & np.isinf(self._upper)
-        rows = np.flatnonzero(
-            ~self._is_elastic[self._held] & (abs(self._matrix[self._held]) @ is_free.astype(float) == 0)
-        )
+        # An estimate can meet any cut on it, and those are most of the rows.
+        has_estimate = np.diff(self._matrix[self._held][:, len(self._choices.is_known) :].indptr) > 0
+        rows = np.flatnonzero(~self._is_elastic[self._held] & ~has_estimate)
         if len(rows):
             each, zeros = eye_array(len(self._held), format="csc")[:, rows], np.zeros(2 * len(rows))
             self._inner.add_columns(zeros, zeros, zeros, hstack([each, -each], "csr"))

@@ -284,6 +284,8 @@ class _HighsSession(Session):
         self._change_natively("addRows", len(rows), rows.lower, rows.upper, matrix.nnz, *pattern, matrix.data)
 
     def add_columns(self, lower: Floats, upper: Floats, cost: Floats, entries: csr_array) -> None:
+        if len(lower) and not len(self._lower):  # The column that stood in for none would shift all the others.
+            self._change_natively("deleteCols", 1, np.zeros(1, dtype=np.int32))
         matrix = entries.tocsc()
         pattern = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._change_natively("addCols", len(lower), cost, lower, upper, matrix.nnz, *pattern, matrix.data)
