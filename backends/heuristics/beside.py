@@ -5,12 +5,13 @@ They work in a search of their own, which passes on its plans and nothing else.
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from time import monotonic
 
 import numpy as np
 
+from ...dsl.abandoning import started
 from ..master.branching import Limit
 from ..master.decomposition import Decomposition, decomposed
 from ..model.partition import Partition
@@ -74,13 +75,11 @@ def heuristics_beside(search: Search, keeps_improving: bool) -> Iterator[None]:
             LOG.info("heuristics begin beside the method")
             _assist(search, improve, workers=1, stop=stop)
 
-    thread = threading.Thread(target=work, name="msched-heuristics")
-    thread.start()
-    try:
+    with ExitStack() as stack:
+        with suppress(MemoryError):  # The method can do without them.
+            stack.callback(started(work, "msched-heuristics").join)
+        stack.callback(stop.set)
         yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def optimise_operation(search: Search, seconds: float) -> None:
@@ -99,6 +98,6 @@ def optimise_operation(search: Search, seconds: float) -> None:
                 return
             assistant.bound_plan(x, answer.bound)
 
-    LOG.info("optimising the operation of the best plan")
-    with suppress(OutOfTime):
+    if seconds > 0:
+        LOG.info("optimising the operation of the best plan")
         _assist(search, operate, deadline=monotonic() + seconds, stop=threading.Event())
