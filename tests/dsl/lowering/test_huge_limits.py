@@ -50,9 +50,6 @@ STUDIES = {
     + "set Condition { corrective_duration = 2 d; preventive_duration = 1 d }\n"
     + "set Condition { corrective_cost = 9000 USD; preventive_cost = 900 USD }\n",
 }
-WITH_INTEGERS = ["committed", "ramps", "product"]
-# A huge source faces a huge sink, so no row limits what flows, and the factor has to stay.
-WITH_NO_REACH = ["endless store", "generator and market", "all at once"]
 
 
 def solved(name, limit, method="extensive"):
@@ -63,7 +60,7 @@ def solved(name, limit, method="extensive"):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_huge_limit_is_no_limit(name):
     optimum = solved(name, "9000").objective
-    for method in ["extensive"] + ["benders"] * (name not in WITH_INTEGERS + WITH_NO_REACH):
+    for method in ("extensive", "benders"):
         result = solved(name, "999999999", method)
         assert (method, result.status, result.objective) == (method, "optimal", pytest.approx(optimum, rel=1e-5))
 
