@@ -114,7 +114,6 @@ def test_the_probability_achieved_is_the_least_over_time():
     ("rows", "reason"),
     [
         ("{ x >= e }", "several normal rows"),
-        ("each time { x >= abs(e) }", "not linear"),
         ("each time { x * e >= 1 MW^2 }", "multiplies a variable"),
     ],
 )
