@@ -50,6 +50,10 @@ class States:
         self._known: dict[Key, State] = {}
         self._recent: dict[Key, State] = {}
 
+    def set_multipliers(self, multipliers: Floats) -> None:
+        self.multipliers = multipliers
+        self.set_strictness(self.strictness)
+
     def query(self, number: int, copy: int, links: Floats) -> Query:
         block = self.blocks[number]
         multipliers = self.multipliers[block.couplings[copy]] if len(block.shares.allowed) < len(block.shares) else None

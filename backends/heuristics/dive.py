@@ -19,6 +19,8 @@ Attempt = Callable[[Limits], Answer]
 Rule = Callable[[Answer, Attempt], tuple[Limits, Answer] | None]
 # Fractions this close to the largest are rounded with it.
 _ALIKE = 0.1
+# A rounding that costs no more than this share of the whole is not worth a second look.
+_CHEAP = 1e-4
 
 
 def dive(
@@ -70,6 +72,30 @@ def rounding_up(integers: Ints) -> Rule:
     return rule
 
 
+def rounding_either_way(integers: Ints, cheap: float) -> Rule:
+    """Strong diving: where rounding up costs more than `cheap`, rounding down is tried too, and the cheaper is kept."""
+
+    def rule(answer: Answer, attempt: Attempt) -> tuple[Limits, Answer] | None:
+        assert answer.x is not None
+        x, columns = answer.x, fractional(answer.x, integers)
+        columns = columns[np.argsort(-(x[columns] % 1), kind="stable")]
+        # Columns with the very same fraction are mostly one decision, held through several steps.
+        nearest = x[columns[0]] % 1
+        alike, same = (columns[x[columns] % 1 >= nearest - reach] for reach in (_ALIKE, INTEGRALITY))
+        tried = []
+        for limit in (Limit(alike, np.ceil(x[alike]), np.inf), Limit(same, np.ceil(x[same]), np.inf))[
+            len(alike) == len(same) :
+        ]:
+            tried.append(((limit,), attempt((limit,))))
+            if tried[-1][1].objective - answer.objective <= cheap:
+                return tried[-1]
+        down = (Limit(same, -np.inf, np.floor(x[same])),)
+        best = min(tried[-1], (down, attempt(down)), key=lambda step: step[1].objective)
+        return best if best[1].x is not None else rounding_up(integers)(answer, attempt)
+
+    return rule
+
+
 def relaxation_in(session: Session, model: FlatModel, request: Callable[[], Request]) -> Callable[[Limits], Answer]:
     """Solves the model's convex relaxation, which the session holds, within limits on its integers."""
     integers, linear = np.flatnonzero(model.integer), model.relaxed()
@@ -82,12 +108,13 @@ def relaxation_in(session: Session, model: FlatModel, request: Callable[[], Requ
     return relax
 
 
-def dive_in_session(model: FlatModel, session: Session, request: Request) -> Answer | None:
+def dive_in_session(model: FlatModel, session: Session, request: Request, is_careful: bool = False) -> Answer | None:
     """A whole point with the relaxation's bound, or None. The session is left with the model's own bounds."""
     integers, asked = np.flatnonzero(model.integer), replace(request, gap=request.gap / 10)
     relax = relaxation_in(session, model, lambda: asked)
     root = relax(())
-    found = dive(lambda limits: relax(limits) if limits else root, rounding_up(integers), integers)[0]
+    rule = rounding_either_way(integers, _CHEAP * abs(root.bound)) if is_careful else rounding_up(integers)
+    found = dive(lambda limits: relax(limits) if limits else root, rule, integers)[0]
     session.set_bounds(integers, model.lower[integers], model.upper[integers])
     if root.x is None:
         return root if root.status is Status.INFEASIBLE else None

@@ -33,13 +33,16 @@ _ROUGH_GAP = 0.01
 
 
 def stitched(
-    partition: Partition, states: States, x: Floats, found: dict[int, list[State]] | None = None
+    partition: Partition, states: States, x: Floats, found: dict[int, list[State]], looks_ahead: bool
 ) -> list[list[Floats]] | None:
-    """A point for each copy of each block under the whole point `x`. Those `found` are kept where they fit."""
+    """A point for each copy of each block under the whole point `x`. Those `found` are kept where they fit.
+
+    If it `looks_ahead`, each window is solved with the relaxation of the next, which takes about three times as long.
+    """
     chains, executor = list(chains_of(partition, states, x)), states.executor
-    for chain in chains if found else ():
+    for chain in chains:
         for k, window in enumerate(chain.windows):
-            state = (found or {})[window.query.number][window.query.copy]
+            state = found[window.query.number][window.query.copy]
             if state.x is not None and state.relaxed.missed <= SOLVER:
                 shares = window.shares if state.relaxed.shares is None else state.relaxed.shares
                 chain.put(k, replace(window, x=state.x[: states.blocks[window.query.number].size], shares=shares))
@@ -57,7 +60,8 @@ def stitched(
             states.home(chain.windows[first].query.number, chain.windows[0].query.copy) for chain, first, _ in stage
         ]
         jobs = [
-            Job(_fix_in_turn, (chain.copy(), *ends), home) for (chain, *ends), home in zip(stage, homes, strict=True)
+            Job(_fix_in_turn, (chain.copy(), *ends, looks_ahead), home)
+            for (chain, *ends), home in zip(stage, homes, strict=True)
         ]
         for (chain, first, _), windows in zip(stage, executor.run(jobs), strict=True):
             if windows is None:
@@ -67,12 +71,14 @@ def stitched(
     return points_of(chains, states.blocks)
 
 
-def _fix_in_turn(oracle: Oracle, request: Request, chain: Chain, first: int, end: int) -> list[Window] | None:
+def _fix_in_turn(
+    oracle: Oracle, request: Request, chain: Chain, first: int, end: int, looks_ahead: bool
+) -> list[Window] | None:
     for k in range(first, end):
         if chain.windows[k].is_fixed or _fits_as_it_is(chain, k):
             continue
         low, high = k, k + 1
-        while not _fix_run(oracle, request, chain, low, high):
+        while not _fix_run(oracle, request, chain, low, high, looks_ahead):
             size = sum(oracle.blocks[window.query.number].entry_count for window in chain.windows[low:high])
             if request.is_over:
                 raise OutOfTime
@@ -95,16 +101,19 @@ def _fits_as_it_is(chain: Chain, k: int) -> bool:
     return True
 
 
-def _fix_run(oracle: Oracle, request: Request, chain: Chain, first: int, end: int) -> bool:
-    run, query = chain.run(oracle, first, end), chain.windows[first].query
+def _fix_run(oracle: Oracle, request: Request, chain: Chain, first: int, end: int, looks_ahead: bool) -> bool:
+    count, query = end - first, chain.windows[first].query
+    end += looks_ahead and end < len(chain.windows) and not chain.windows[end].is_fixed
+    run = chain.run(oracle, first, end)
     model, x = run.model, None
+    model.integer[run.firsts[count] :] = False
     if end < len(chain.windows) and not chain.windows[end].is_fixed and chain.is_priced[run.rows].any():
         _leave_room(oracle, chain, run, first, end)
     if all(curve.is_convex for curve in model.curves):
         session = open_reduced(with_first_tangents(model.relaxed()), oracle.solver, run.parameters, run.is_lazy)
         if end == first + 1 and (basis := oracle.bases.get((query.number, query.copy))):
             session.restore(basis)
-        quick = dive_in_session(model, session, replace(request, gap=_ROUGH_GAP / 100))
+        quick = dive_in_session(model, session, replace(request, gap=_ROUGH_GAP / 100), looks_ahead)
         if quick and (x := quick.x) is None:
             return False
     if x is None:
@@ -112,7 +121,7 @@ def _fix_run(oracle: Oracle, request: Request, chain: Chain, first: int, end: in
         asked = replace(request, gap=_ROUGH_GAP, deadline=monotonic() + request.seconds * min(1.0, 10 * share))
         x = solve_reduced(model, run.parameters, oracle.solver, asked).x
     if x is not None:
-        chain.fix(first, run, x)
+        chain.fix(first, replace(run, share_terms=run.share_terms[:count]), x)
     return x is not None
 
 

@@ -1,14 +1,15 @@
 """The course of a Benders search: a first plan, the root, better multipliers if rows are priced, and then the tree."""
 
-import math
 from functools import cached_property
+from itertools import count
 from time import monotonic
 
 from ..heuristics.exact_moves import ExactMoves
 from ..heuristics.first_plan import find_any_plan, find_first_plan, improve_by_local_search
-from ..heuristics.seams import improve_across_seams, seam_multipliers
+from ..heuristics.seams import improve_across_seams
 from ..search import LOG
 from .decomposition import Decomposition
+from .subgradient import Subgradient
 
 # Pricing a plan with integer operation costs as much as several rounds, so it waits for better cuts, but not for long.
 _PATIENCE_SECONDS, _PATIENCE_SHARE = 15.0, 0.1
@@ -16,7 +17,8 @@ _FIRST_DIVE = 8
 # A gap this wide after a dive shows that the relaxation misleads, so moves on true costs get most of the time.
 _WIDE_GAP, _SHARE_FOR_MOVES, _SHORTEST_TURN = 0.005, 0.7, 1.0
 # Of the gap that is left: a round of multipliers or a sweep over the seams must gain this to be repeated.
-_WORTH_REPEATING = 0.1
+_WORTH_REPEATING = 0.05
+_MULTIPLIER_ROUNDS, _SECONDS_A_SEAM = 24, 3.0
 
 
 def bound_and_plan(decomposition: Decomposition) -> None:
@@ -28,6 +30,8 @@ def bound_and_plan(decomposition: Decomposition) -> None:
         improve_by_local_search(decomposition)
     if partition.has_priced_rows or (partition.is_split and not is_exact):
         _with_linked_windows(decomposition)
+        if search.x is not None and not decomposition.tree.recourse.envelopes:
+            return
     for share_of_gap in (0.5, 0.15):
         is_close = not search.is_done and decomposition.tree.solve_root(share_of_gap, turns.between_rounds)
         if not search.is_done:
@@ -83,20 +87,17 @@ def _by_whole_masters(decomposition: Decomposition) -> None:
 
 def _with_linked_windows(decomposition: Decomposition) -> None:
     """Where the windows' answers are no plan as they are, so that a gap remains which branching would not close."""
-    search, sweep = decomposition.search, 0
-    while not search.is_done:
+    search, subgradient = decomposition.search, Subgradient(decomposition)
+    decomposition.tree.solve_root(0.3)
+    for sweep in count():
         before = search.objective - search.bound
-        if decomposition.partition.has_priced_rows:
-            LOG.info("finding multipliers for the priced rows")
-            decomposition.set_multipliers(seam_multipliers(decomposition, decomposition.tree.centre))
-        decomposition.tree.solve_root(0.2)
-        if not search.is_done:
+        has_multipliers = decomposition.partition.has_priced_rows and not search.is_done
+        if has_multipliers and subgradient.ascend(decomposition.tree.centre, _MULTIPLIER_ROUNDS // (1 + bool(sweep))):
+            decomposition.tree.solve_root(0.05)
+        if not search.is_done and (not sweep or search.x is None):
             decomposition.tree.dive(most_rounds=1)
-        while search.x is not None and not search.is_done:
-            gap, sweep = search.objective - search.bound, sweep + 1
-            LOG.info("sweep %d across the seams", sweep)
-            improve_across_seams(decomposition, sweep - 1, 2.0 * sweep)
-            if not search.objective - search.bound < (1 - _WORTH_REPEATING) * gap < math.inf:
-                break
-        if not search.objective - search.bound < (1 - _WORTH_REPEATING) * before:
+        if not search.is_done and search.x is not None:
+            LOG.info("sweep %d across the seams", sweep + 1)
+            improve_across_seams(decomposition, sweep, _SECONDS_A_SEAM * (sweep + 1))
+        if search.is_done or not search.objective - search.bound < (1 - _WORTH_REPEATING) * before:
             return

@@ -65,8 +65,8 @@ class Decomposition:
 
     def set_multipliers(self, multipliers: Floats) -> None:
         """The blocks then cost something else, so the master starts afresh from the same centre."""
-        old, self.states.multipliers = self.tree, multipliers
-        self.states.set_strictness(self.states.strictness)
+        old = self.tree
+        self.states.set_multipliers(multipliers)
         recourse = Recourse(self.search, self.partition, self.states, old.centre, are_allowances_known=True)
         self.tree = Tree(self.search, recourse, self.choices, old.centre)
 

@@ -172,10 +172,10 @@ class Recourse:
         is_feasible = all(state.lower < math.inf for states in found.values() for state in states)
         return self.plan.value(x[: self.master.size]) + float(sum(costs)) if is_feasible else math.inf
 
-    def settle(self, x: Floats, least: float = -math.inf) -> bool:
+    def settle(self, x: Floats, least: float = -math.inf, is_final: bool = False) -> bool:
         """Prices a whole point and offers its plan. False if the master had it too cheap, and now has more cuts.
 
-        `least` is what the plan costs at least, whatever its allowances.
+        `least` is what the plan costs at least, whatever its allowances. If `is_final`, no better ones will come.
         """
         x = x if len(x) > self.master.size else self._below(x)
         found = self.states.at(x, range(len(self.estimates)), is_whole=True)
@@ -183,10 +183,10 @@ class Recourse:
         is_relaxed = not all(block.is_continuous_and_convex for block in self.partition.blocks)
         if self.partition.has_priced_rows or self.is_missing_allowances or (is_relaxed and self.partition.is_split):
             was_cut = self._add_cuts(found, x)
-            if self._total(x, found) < self.search.worth_finding and (
-                least > -math.inf or not was_cut or self.search.x is None
-            ):
-                self._offer(x, stitched(self.partition, self.states, x, found), least)
+            if self._total(x, found) < self.search.worth_finding and (is_final or not was_cut or self.search.x is None):
+                self._offer(
+                    x, stitched(self.partition, self.states, x, found, looks_ahead=self.search.x is not None), least
+                )
             return not (was_cut or self.raise_penalties())
         return self._settle_blocks(x, found, least)
 

@@ -20,6 +20,8 @@ from .recourse import Recourse
 from .stabilisation import INWARD, InOut
 
 _MOST_PROBES = 6
+# After so many rounds with no plan, the dates are more likely at fault than the continuous links.
+_ROUNDS_FOR_A_PLAN = 30
 # Nonzeros of a linear program that solves in about a second.
 _SMALL = 100_000
 _MOST_WIDENINGS = 12
@@ -44,7 +46,8 @@ class Tree:
         lower, upper = within(self.master.model, limits)
         if (lower > upper).any():
             return INFEASIBLE
-        for widening in range(_MOST_WIDENINGS):
+        widening = 0
+        while widening < _MOST_WIDENINGS:
             while (answer := self.master.solve(lower, upper)).x is not None and self.recourse.recall(answer.x):
                 pass
             if answer.status is not Status.UNBOUNDED:
@@ -53,8 +56,11 @@ class Tree:
             # The cuts so far leave a way down without end: find more far along it.
             reach = 10.0 ** (3 + widening)
             boxed = self.master.solve(np.clip(lower, -reach, None), np.clip(upper, None, np.maximum(lower, 0) + reach))
-            if boxed.x is not None:
-                self.recourse.separate(boxed.x[: self.master.size], boxed.x)
+            was_cut, cost = (
+                self.recourse.separate(boxed.x[: self.master.size], boxed.x) if boxed.x is not None else (False, 0.0)
+            )
+            # A block that has refused every point so far has no estimate yet, and that is no sign of a way down.
+            widening += not (was_cut and cost == math.inf and not self.recourse.envelopes)
         raise NeedsWholeModel("the master problem is unbounded")
 
     def solve_root(self, share_of_gap: float, between_rounds: Callable[[int], None] = lambda _: None) -> bool:
@@ -102,11 +108,19 @@ class Tree:
         centre = agreed_allowances(self.recourse.partition, centre)
         centre = centre if satisfies(self.master.plan, centre) else x[:size]
         rounds = InOut(self.search, self.recourse, centre, is_whole=True)
-        rounds.best, least = self.recourse.separate(centre, is_whole=True)[1], -math.inf
-        while len(rounds.bounds) < most_rounds and (answer := self.relax(limits)).x is not None:
-            least = answer.bound
-            if self.search.x is None and rounds.best < math.inf:
+        rounds.best = self.recourse.separate(centre, is_whole=True)[1]
+        least, tried = -math.inf, math.inf
+        while True:
+            if self.search.x is None and rounds.best < tried:
+                tried = rounds.best
                 self.recourse.settle(rounds.centre)
+            if len(rounds.bounds) >= (
+                most_rounds if self.search.x is not None else max(most_rounds, _ROUNDS_FOR_A_PLAN)
+            ):
+                break
+            if (answer := self.relax(limits)).x is None:
+                break
+            least = answer.bound
             LOG.info("operating one plan: bound %.10g, best %.10g", least, rounds.best)
             if (
                 least >= self.search.worth_finding
@@ -114,8 +128,8 @@ class Tree:
                 or not rounds.advance(answer)
             ):
                 break
-        if rounds.best < self.search.objective:
-            self.recourse.settle(rounds.centre, least)
+        if rounds.best < min(self.search.objective, tried):
+            self.recourse.settle(rounds.centre, least, is_final=True)
         self.search.bound_plan(x, least)
 
     @cached_property

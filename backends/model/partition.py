@@ -229,6 +229,17 @@ class Partition:
         items, scenarios, _ = self._couplings.unfold()
         return self.layout.rows.position(self.linking.rows[items], scenarios)
 
+    @cached_property
+    def usual_multipliers(self) -> Floats:
+        """For each coupling: the most that a unit of its row costs by any one of its columns, or else what most do."""
+        linking, problem = self.linking, self.problem
+        factors = np.abs(problem.entries.base[linking.entries])
+        costs = np.abs(problem.cost.base[problem.pattern.indices[linking.entries]])
+        dearest = np.zeros(len(linking.rows))
+        np.maximum.at(dearest, np.repeat(linking.row, linking.counts), costs / np.where(factors > 0, factors, np.inf))
+        usual = np.median(dearest[dearest > 0]) if dearest.any() else np.abs(problem.cost.base).max(initial=0)
+        return np.where(dearest > 0, dearest, usual)[self._couplings.unfold()[0]]
+
     def admissible(self, multipliers: Floats) -> Floats:
         """Zero where a solver's tolerance has left one on a side on which its row has no limit."""
         terms = self.couplings.terms
