@@ -8,7 +8,6 @@ from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
-from ..dsl.arrays import Floats
 from ..dsl.compiled.layout import Layout
 from .choice import choose_method, choose_solver
 from .heuristics.beside import heuristics_beside, optimise_operation, try_start
@@ -36,12 +35,16 @@ class Run:
     by: Method
 
 
-def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
+def run(layout: Layout, solver: str, method: str, settings: Settings, before: Search | None = None) -> Run:
+    """`before` is a search that failed on another solver. Its plan is kept."""
     chosen, reason = choose_method(method, layout)
     scaling = scale(layout)
     reporter = _Reporter(settings.progress, scaling)
     scaled = replace(settings, progress=reporter if settings.progress else None)
     search = Search(scaling.scaled, choose_solver(solver, layout).with_options(settings.solver_options), scaled)
+    if before and before.x is not None:
+        search.offer(before.x)
+        search.has_tried_start = True
     LOG.info("solving by %s on %s, because %s", chosen.name, search.solver.name, reason)
     if scaling.scaled is not layout:
         LOG.info("the model is scaled; the costs in this log are times %g", scaling.objective)
@@ -55,7 +58,7 @@ def run(layout: Layout, solver: str, method: str, settings: Settings) -> Run:
         # Cuts can take a model beyond the size that a licence allows.
         is_licensed = solver == "auto" and search.solver.name != "highs" and not settings.solver_options
         if is_licensed and isinstance(error, SolverError | MemoryError):
-            return run(layout, "highs", method, replace(settings, start=_as_start(search, settings)))
+            return run(layout, "highs", method, settings, search)
         if search.x is None or reporter.has_failed:
             raise
         LOG.info("the search fails", exc_info=True)
@@ -79,7 +82,7 @@ def _solve(method: Method, search: Search) -> None:
     if method.finds_early_plans:
         method.solve(search)
         return
-    if settings.start is not None:
+    if settings.start is not None and not search.has_tried_start:
         try_start(search)
     seconds = search.request().seconds
     reserve = min(_RESERVE_SHARE * seconds, _RESERVE_SECONDS) if seconds < math.inf else 0.0
@@ -89,10 +92,6 @@ def _solve(method: Method, search: Search) -> None:
     if search.is_stopped and not search.is_operation_optimised and not search.is_unbounded:
         left = settings.deadline - monotonic()
         optimise_operation(search, min(left, _SECONDS_AFTER_A_STOP) if settings.stop.is_set() else left)
-
-
-def _as_start(search: Search, settings: Settings) -> Floats | None:
-    return settings.start if search.x is None else search.layout.first_scenario(search.x)
 
 
 def _unoptimised(search: Search) -> str:
