@@ -42,7 +42,7 @@ def with_caps_widened(lowered: Lowered, done: Run, how: Resolved, began: float) 
             if is_doubtful and trial.verdict == "feasible" and not done.search.is_stopped:
                 in_full = run(layout, how.solver, how.method, how.settings)
                 trial = trial if _is_better(trial, in_full) else in_full
-        except (InputError, SolverError, StudyError):
+        except (InputError, SolverError, StudyError, MemoryError):
             break
         # The time limit of the trial is over, but that of the solve need not be.
         trial.search.settings = how.settings

@@ -185,6 +185,17 @@ def test_limits_of_its_own_replace_the_cap_on_a_price():
         assert any("cap" in text for text in result.summary()["bound_assumes"]) == (not limits)
 
 
+def test_lack_of_memory_for_a_wider_cap_keeps_the_plan_and_what_it_assumes(monkeypatch):
+    def runs_out(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("msched.api.price_caps.lowered_again", runs_out)
+    text = "var x: binary\nfollower f { var y in 0 .. 1; constraint c: y >= x; minimize y }"
+    result = solve(horizon(1) + text + "\nwhen not x: dual(c) <= 5\nmaximize dual(c)")
+    assert result.objective is not None
+    assert any("cap" in text for text in result.summary()["bound_assumes"])
+
+
 def test_a_gain_that_grows_with_every_cap_is_not_called_optimal():
     text = "var x: binary\nfollower f { var y in 0 .. 1; constraint c: y >= x; minimize y }"
     result = solve(horizon(1) + text + "\nwhen not x: dual(c) <= 5\nmaximize dual(c)")
