@@ -9,9 +9,11 @@ import pytest
 from scipy.sparse import csr_array, random_array
 
 import msched
+from msched.backends.methods.extensive import Extensive
 from msched.backends.plugins import FlatModel, Request, Status
 from msched.backends.solvers.gurobi import Gurobi
 from msched.backends.solvers.highs import Highs
+from msched.backends.solvers.protocol import SolverError
 from support import HEAD, horizon, solve
 
 limited_licence = pytest.mark.skipif(
@@ -70,3 +72,18 @@ def test_asking_for_gurobi_beyond_its_licence_says_why():
 def test_a_quadratic_cost_beyond_the_licences_smaller_limit_is_still_solved():
     result = solve(town(100, "quadratic_cost = 0.1 USD/MW^2/h"), solver="auto", gap=1e-7)
     assert result.objective == pytest.approx(100 * 750)
+
+
+def test_a_plan_outlives_the_change_from_gurobi_with_no_time_left(monkeypatch):
+    pytest.importorskip("gurobipy")
+    solve_whole = Extensive.solve
+
+    def fails_on_gurobi(self, search):
+        solve_whole(self, search)
+        if search.solver.name == "gurobi":
+            search.settings.stop.set()
+            raise SolverError("the licence is gone")
+
+    monkeypatch.setattr(Extensive, "solve", fails_on_gurobi)
+    result = solve("var x: integer in 0 .. 9\nconstraint: 2 * x >= 5\nminimize x", solver="auto", method="extensive")
+    assert (result.solver, result.objective) == ("highs", pytest.approx(3))

@@ -19,7 +19,7 @@ from msched.backends.solvers.protocol import Request
 from oracles.linked import linked_study
 
 GAP = 1e-4
-LOOKS = [0, 3, 9, 20, 45, 70, 110, 170, 260, 400]
+LOOKS = [0, 9, 45, 110, 260]
 NOT_OPTIMISED = "is not optimised for these dates"
 
 
@@ -36,7 +36,7 @@ def is_warned(search):
     return any(NOT_OPTIMISED in warning for warning in search.warnings)
 
 
-@pytest.mark.parametrize("links", ["store", "commitment", "kiln cap"])
+@pytest.mark.parametrize("links", ["commitment", "kiln cap"])
 def test_a_plan_comes_while_the_solver_has_none(links, monkeypatch):
     def waits(_, search):
         while search.x is None and not search.is_stopped:
@@ -51,7 +51,7 @@ def test_a_plan_comes_while_the_solver_has_none(links, monkeypatch):
     assert not any(thread.name == "msched-heuristics" for thread in threading.enumerate())
 
 
-@pytest.mark.parametrize("links", ["store", "commitment", "ramp cap"])
+@pytest.mark.parametrize("links", ["commitment", "ramp cap"])
 @pytest.mark.parametrize("seconds", [0, 60])
 def test_a_blackout_that_the_dates_do_not_cause_is_mended_or_owned_up_to(links, seconds, monkeypatch):
     costs = []

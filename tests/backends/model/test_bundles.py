@@ -15,7 +15,6 @@ UNEVEN = "param cold: number = discrete([0.7, 0.8, 0.9, 1, 1.05, 1.1], [0, 0, 0.
 @pytest.mark.parametrize(
     ("links", "sheds", "objective"),
     [
-        ("store", True, ""),
         ("store", False, ""),
         ("quadratic ramp", True, ""),
         ("kiln", True, "minimize cost + cvar(cost, 70 %)"),

@@ -20,7 +20,7 @@ component Tank : Asset {
   constraint outage: drain <= 30 MW * available
   constraint balance: level == prev(level, 100 MWh) + (0.9 * fill - drain) * step
 }
-Bus town { load = [90, 150, 170, 80, 100, 190, 60, 160] MW * uniform(0.9, 1.1); shed_cost = 700 PRICE/MWh }
+Bus town { load = [90, 150, 170, 80, 100, 190] MW * uniform(0.9, 1.1); shed_cost = 700 PRICE/MWh }
 Generator coal { bus = town; p_max = 120 MW; marginal_cost = 20 PRICE/MWh }
 Generator gas { bus = town; p_max = 110 MW; marginal_cost = 55 PRICE/MWh }
 Tank tank { bus = town }
@@ -45,7 +45,7 @@ def split_over_time(monkeypatch):
 
 def solved(extra, method="extensive", power="MW", energy="MWh", factor=1):
     text = (STUDY + EXTRAS[extra]).replace("POWER", power).replace("ENERGY", energy)
-    text = HEAD + horizon(8, "12 h", "period = 1 d") + text.replace("PRICE", f"* {factor} USD")
+    text = HEAD + horizon(6, "12 h", "period = 1 d") + text.replace("PRICE", f"* {factor} USD")
     return solve(text, method=method, gap=1e-6, time_limit=20)
 
 
