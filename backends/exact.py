@@ -13,10 +13,10 @@ from .model.assembly import stack_rows
 from .model.slicing import whole_columns
 from .relaxations.tangents import missing_tangents, refine, switches_of, with_first_tangents
 from .solvers.protocol import Answer, LacksBounds, Request, Solver, Status
+from .tolerances import ABSOLUTE_GAP, NEARLY_WHOLE, ROUNDING
 from .verification import satisfies, snapped
 
 _POLISH_SECONDS = 5.0
-_NEARLY_WHOLE = 1e-5
 
 
 def solve_exactly(model: FlatModel, solver: Solver, request: Request) -> Answer:
@@ -43,7 +43,7 @@ def _solve_whole(model: FlatModel, solver: Solver, request: Request) -> Answer:
     if answer.x is None or not model.integer.any():
         return answer
     # An implied column leaks too. One that is plainly fractional follows from integers that the caller has relaxed.
-    whole = model.integer | (whole_columns(model) & (np.abs(answer.x - np.round(answer.x)) <= _NEARLY_WHOLE))
+    whole = model.integer | (whole_columns(model) & (np.abs(answer.x - np.round(answer.x)) <= NEARLY_WHOLE))
     if satisfies(rounded := replace(model, integer=whole), x := snapped(rounded, answer.x)):
         return replace(answer, x=x, objective=model.value(x))
     fixed = solver.solve(model.fixing(whole, x[whole]), _with_time_to_polish(request))
@@ -74,7 +74,10 @@ def _branch(model: FlatModel, column: int, x: Floats, solver: Solver, request: R
 
 
 def _is_close(answer: Answer, gap: float) -> bool:
-    return answer.x is not None and answer.objective - answer.bound <= max(gap, 1e-9) * abs(answer.objective) + 1e-6
+    return (
+        answer.x is not None
+        and answer.objective - answer.bound <= max(gap, ROUNDING) * abs(answer.objective) + ABSOLUTE_GAP
+    )
 
 
 def _outer_approximation(model: FlatModel, solver: Solver, request: Request) -> Answer:

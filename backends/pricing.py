@@ -19,11 +19,10 @@ from .model.scaling import scale
 from .pricing_by_blocks import duals_by_blocks, partition_for_prices
 from .solvers.protocol import Request, Solver
 from .stopping import HasNoPlan, NeedsWholeModel
+from .tolerances import SOLVER
 
 # Starting a solver costs more than a small block, so small blocks are priced together.
 _BATCH_COLUMNS = 1500
-# Two optima this close, relative to their size, are the same.
-_SAME_COST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def _by_components(priced: FixedProblem, solver: Solver) -> Floats:
         answer = solve_exactly(model, solver, Request())
         if len(held := components.held_among(positions)):
             as_planned = solve_exactly(model.fixing(held, priced.x[positions[held]]), solver, Request())
-            if answer.x is None or as_planned.objective > answer.objective + _SAME_COST * abs(answer.objective):
+            if answer.x is None or as_planned.objective > answer.objective + SOLVER * abs(answer.objective):
                 answer = as_planned if end == first + 1 else replace(answer, duals=None)
         if answer.duals is not None:
             duals[rows] = answer.duals[: len(rows)] / np.where(weights > 0, weights, np.nan)

@@ -9,6 +9,7 @@ from typing import Literal
 from threadpoolctl import threadpool_limits
 
 from ..dsl.compiled.layout import Layout
+from ..dsl.faults import InputError
 from .choice import choose_method, choose_solver
 from .heuristics.beside import heuristics_beside, optimise_operation, try_start
 from .interrupts import hearing_interrupts
@@ -58,18 +59,12 @@ def run(layout: Layout, solver: str, method: str, settings: Settings, before: Se
         # Cuts can take a model beyond the size that a licence allows.
         is_licensed = solver == "auto" and search.solver.name != "highs" and not settings.solver_options
         if is_licensed and isinstance(error, SolverError | MemoryError):
+            LOG.info("highs takes over from %s: %s", search.solver.name, _cause(error))
             return run(layout, "highs", method, settings, search)
         if search.x is None or reporter.has_failed:
             raise
         LOG.info("the search fails", exc_info=True)
-        cause = (
-            "memory ran out"
-            if isinstance(error, MemoryError)
-            else error
-            if isinstance(error, SolverError)
-            else repr(error)
-        )
-        search.warnings.append(f"the search ended early, with the best plan so far: {cause}")
+        search.warnings.append(f"the search ended early, with the best plan so far: {_cause(error)}")
     verdict = _verdict(search)
     LOG.info("%s: the cost is %.10g, and the bound %.10g", verdict, search.objective, search.bound)
     if verdict == "feasible" and not layout.problem.followers and not search.is_operation_optimised:
@@ -92,6 +87,12 @@ def _solve(method: Method, search: Search) -> None:
     if search.is_stopped and not search.is_operation_optimised and not search.is_unbounded:
         left = settings.deadline - monotonic()
         optimise_operation(search, min(left, _SECONDS_AFTER_A_STOP) if settings.stop.is_set() else left)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "memory ran out"
+    return str(error) if isinstance(error, SolverError | InputError) else repr(error)
 
 
 def _unoptimised(search: Search) -> str:

@@ -8,6 +8,10 @@ INTEGRALITY = 1e-6
 FEASIBILITY = 2e-6
 # A cut must be broken by more than the solver lets pass, or adding it would change nothing.
 VIOLATION = 5e-7
+# A value this near to zero, or to another, cannot be told from it after a solver's errors have added up.
+NEGLIGIBLE = 1e-6
+# A column that is whole only through the integers in its rows can carry the errors of several of them.
+NEARLY_WHOLE = 1e-5
 # An objective of zero has no relative gap, so a difference this small counts as none.
 ABSOLUTE_GAP = 1e-6
 # What sums of many doubles lose. It is the finest relative gap, and the margin that keeps a derived bound valid.

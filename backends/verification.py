@@ -11,8 +11,8 @@ from ..dsl.compiled.curves import Curve, on_curves
 from ..dsl.compiled.flat import FlatModel
 from ..dsl.compiled.layout import Layout
 from ..dsl.compiled.problem import Domain
+from .tolerances import FEASIBILITY
 
-TOLERANCE = 2e-6
 _NUMBERS_AT_ONCE, _ROWS_AT_ONCE = 2_000_000, 200_000
 
 
@@ -26,7 +26,7 @@ def snapped(model: FlatModel, x: Floats) -> Floats:
     return on_curves(np.clip(np.where(model.integer, np.round(x), x), model.lower, model.upper), model.curves)
 
 
-def satisfies(model: FlatModel, x: Floats, tolerance: float = TOLERANCE / 4) -> bool:
+def satisfies(model: FlatModel, x: Floats, tolerance: float = FEASIBILITY / 4) -> bool:
     size = abs(model.matrix) @ np.where(model.integer, 0, np.abs(x))
     return bool(excess(model.matrix @ x, size, model.row_lower, model.row_upper).max(initial=0) <= tolerance)
 
@@ -66,11 +66,11 @@ class Verifier:
         x = on_curves(x, curves) if curves else x
         doubtful = np.flatnonzero(~((lower <= x) & (x <= upper)))
         outside = np.nan_to_num(excess(x[doubtful], np.abs(x[doubtful]), lower[doubtful], upper[doubtful]), nan=np.inf)
-        if outside.max(initial=0) > TOLERANCE:
+        if outside.max(initial=0) > FEASIBILITY:
             column = originals[doubtful[outside.argmax()]]
             return Checked(x, np.inf, f"the bounds of {self.problem.describe_column(column)}")
         worst = self._worst_by_row(x)
-        breach = None if worst.max(initial=0) <= TOLERANCE else self.problem.describe_row(int(worst.argmax()))
+        breach = None if worst.max(initial=0) <= FEASIBILITY else self.problem.describe_row(int(worst.argmax()))
         residual = float(worst[self._curved_rows].max(initial=0))
         return Checked(x, float(cost @ x + self.problem.offset), breach, residual)
 

@@ -13,14 +13,13 @@ from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from ..model.assembly import Assembly
 from ..solvers.protocol import Status
+from ..tolerances import ABSOLUTE_GAP
 from .duality import Dual
 from .incumbent_evaluator import IncumbentEvaluator
 from .subgames import whole
 
 # The tree's allowance, in nodes and in the nonzeros of all their models together.
 _MOST_NODES, _MOST_ENTRIES = 400, 100_000
-# In a follower's scaled cost. A slack alone says nothing, since the least of them can have the largest dual.
-_NO_GAP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ class ComplementarityTree:
         found = self.game.conditions
         broken = self._slacks(x) * np.bincount(self._condition_of, x[self._columns], len(found.limit))
         broken[node.tight | node.unpriced] = -math.inf
-        if not broken.max(initial=0) > _NO_GAP:
+        if not broken.max(initial=0) > ABSOLUTE_GAP:
             return [node]
         worst = np.arange(len(broken)) == broken.argmax()
         children = [replace(node, unpriced=node.unpriced | worst)]

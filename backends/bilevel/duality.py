@@ -13,6 +13,7 @@ from ...dsl.compiled.propagation import term_ranges, tighten
 from ...dsl.compiled.structure import connected
 from ..model.assembly import Assembly, keeping_rows
 from ..solvers.protocol import Request, Solver
+from ..tolerances import NEGLIGIBLE, ROUNDING, SINGULAR
 from .game import DEAREST, Game
 from .subgames import Subgame
 
@@ -61,7 +62,7 @@ class Dual:
 
     def tolerance(self, x: Floats) -> float:
         """The gap that rounding can leave at points like this one."""
-        return 1e-9 * float(np.abs(self.cost) @ np.abs(x[: len(self.cost)])) + 1e-6
+        return ROUNDING * float(np.abs(self.cost) @ np.abs(x[: len(self.cost)])) + NEGLIGIBLE
 
     @cached_property
     def proven_margins(self) -> tuple[Floats, Floats]:
@@ -98,7 +99,7 @@ class Dual:
             return usual
         each = np.tile(np.arange(kept.sum()), 2)
         incidence = csr_array((np.ones(len(each)), (each, np.concatenate(ends))), (kept.sum(), column_count + count))
-        logs = lsqr(incidence, -np.log(entries.data[kept]), atol=1e-10, btol=1e-10)[0]
+        logs = lsqr(incidence, -np.log(entries.data[kept]), atol=SINGULAR, btol=SINGULAR)[0]
         scales, piece = np.exp(np.clip(logs, -50, 50)), connected(column_count + count, *ends)
         dearest = np.zeros(piece.max() + 1)
         np.maximum.at(dearest, piece[:column_count], np.abs(self.cost[self.columns]) * scales[:column_count])

@@ -9,6 +9,7 @@ from ...dsl.arrays import Floats, Ints, Mask, ranges
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.problem import Domain
+from ..blocks.binary_cuts import hamming_distance
 from ..model.assembly import Assembly, widened
 
 # Each follower's dearest cost is scaled to this, which puts the solver's tolerances far below the others.
@@ -108,9 +109,9 @@ class Game:
 
     def distance_from(self, x: Floats, switches: Ints) -> tuple[Floats, float]:
         """How many of these switches differ from the point's, as factors and a constant."""
-        factors, on = np.zeros(self.width), x[switches] > 0.5
-        factors[switches] = np.where(on, -1.0, 1.0)
-        return factors, float(on.sum())
+        factors = np.zeros(self.width)
+        factors[switches], constant = hamming_distance(x[switches])
+        return factors, float(constant)
 
 
 def _with_digits(model: FlatModel, wide: Ints) -> tuple[FlatModel, Ints, csr_array]:

@@ -14,6 +14,7 @@ from ..exact import solve_exactly
 from ..model.assembly import Assembly, single_row
 from ..search import Search
 from ..solvers.protocol import Answer, Request, Status
+from ..tolerances import NEGLIGIBLE
 from ..verification import excess
 from .game import Game
 from .logic_based_cuts import LogicBasedCuts
@@ -130,7 +131,7 @@ class IncumbentEvaluator:
 
     def _watch_caps(self, x: Floats) -> None:
         capped, model = self.game.followers.capped, self.game.model
-        reached = (x[capped] >= model.upper[capped] - 1e-6) | (x[capped] <= model.lower[capped] + 1e-6)
+        reached = (x[capped] >= model.upper[capped] - NEGLIGIBLE) | (x[capped] <= model.lower[capped] + NEGLIGIBLE)
         if reached.any() and not self._has_reached_cap:
             column, self._has_reached_cap = capped[reached.argmax()], True
             self.findings.prices_may_pass_caps = True

@@ -5,8 +5,10 @@ from functools import cached_property
 
 from ...dsl.arrays import Floats
 from ...dsl.compiled.problem import Rows
+from ..blocks.binary_cuts import integer_optimality_cut
 from ..model.assembly import single_row
 from ..solvers.protocol import Request, Solver, Status
+from ..tolerances import ROUNDING
 from .game import Game
 from .responses import Responder
 from .subgames import Subgame
@@ -35,4 +37,6 @@ class LogicBasedCuts:
             return single_row(factors, lower=1 - constant)
         if not 0 < (rise := cost - self._least_cost) < math.inf:
             return None
-        return single_row(responder.cost + rise * factors, lower=cost - rise * constant - 1e-9 * abs(cost))
+        slopes, level = integer_optimality_cut(decision[switches], rise)
+        factors[switches] = -slopes
+        return single_row(responder.cost + factors, lower=self._least_cost + float(level) - ROUNDING * abs(cost))

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.propagation import term_ranges, tighten
 from ..model.assembly import Assembly, keeping_rows
+from ..tolerances import SOLVER
 from .duality import Dual, Products, add_products
 
 _MOST_A_ROUND = 12
@@ -109,7 +110,7 @@ class Optimality:
         """True if these duals needed wider limits."""
         margins, (low, high) = self.dual.margins @ duals, self._proven
         needed = np.where(np.isinf(np.where(margins > 0, high, low)), np.abs(margins), 0)
-        binds = needed > self.guess + 1e-7
+        binds = needed > self.guess + SOLVER
         self.guess[binds] = 10 * needed[binds]
         excess = (duals[self.pairs] / self.usual[self.pairs]).max(initial=0) / self.allowance
         self.allowance *= 10 * excess if excess > 1 else 1

@@ -18,10 +18,9 @@ from ...dsl.compiled.problem import Rows
 from ...dsl.compiled.propagation import tighten
 from ..model.assembly import rows_holding
 from ..solvers.protocol import Request, Session, Solver, SolverError
+from ..tolerances import NEGLIGIBLE
 from .game import Game
 from .subgames import Subgame
-
-_ROUNDING = 1e-6
 
 
 class Prober:
@@ -57,7 +56,7 @@ class Prober:
             if np.isposinf(lows).any():
                 found.append(None)
                 continue
-            room = limits - factors * (lows - _ROUNDING * (1 + np.abs(lows)))[which.ravel()]
+            room = limits - factors * (lows - NEGLIGIBLE * (1 + np.abs(lows)))[which.ravel()]
             found.append(self._consequences(raised, Rows(rest, np.full(len(room), -np.inf), room), request))
         return found
 

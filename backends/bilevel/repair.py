@@ -13,6 +13,7 @@ import numpy as np
 from ...dsl.arrays import Floats
 from ..model.assembly import keeping_rows, rows_holding
 from ..solvers.protocol import SolverError
+from ..tolerances import INTEGRALITY
 from ..verification import satisfies
 from .duality import Dual, best_duals
 from .incumbent_evaluator import IncumbentEvaluator
@@ -96,7 +97,7 @@ class Repairer:
         relaxed = search.solver.solve(replace(model.relaxed(), curves=()), search.request()).x
         if relaxed is None:
             return []
-        agreed = model.integer & (np.abs(relaxed - x) < 1e-6)
+        agreed = model.integer & (np.abs(relaxed - x) < INTEGRALITY)
         request = search.request(max(search.settings.gap / 4, 1e-4))
         nearby = self.evaluator.solve(model.fixing(agreed, x[agreed]), request, _SHARE_OF_TIME)[1]
         return nearby or self.evaluator.solve(model, request, _SHARE_OF_TIME)[1]

@@ -11,11 +11,10 @@ from ...dsl.compiled.layout import Layout
 from ..exact import solve_exactly
 from ..model.assembly import Assembly, keeping_rows
 from ..solvers.protocol import Answer, Request, Solver, Status
+from ..tolerances import SOLVER
 from .duality import Dual
 from .game import Game
 from .subgames import Subgame, whole
-
-_NONZERO_DUAL, _TIGHT = 1e-7, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +68,9 @@ class Responder:
             reaction.duals[rows[is_own]] = answer.duals[is_own]
             slack = found.matrix @ x - found.limit
             size = abs(found.matrix) @ np.where(game.owner > 0, np.abs(x), 0)
-            is_loose = ~face & (slack > _TIGHT * (1 + size))
+            is_loose = ~face & (slack > SOLVER * (1 + size))
             reaction.dual_bounds[number] = np.where(face, -np.inf, 0), np.where(is_loose, 0, np.inf)
-            face[rows] |= np.abs(answer.duals) > _NONZERO_DUAL
+            face[rows] |= np.abs(answer.duals) > SOLVER
         x[game.followers.prices] = game.row_duals(game.followers.priced_rows) @ reaction.duals
         return reaction
 

@@ -14,10 +14,11 @@ from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 from ..model.assembly import Assembly, keeping_rows, rows_holding, single_row
 from ..solvers.protocol import Request, Solver, Status
+from ..tolerances import ROUNDING, SOLVER
 from .reformulation import Reformulation
 from .subgames import Subgame
 
-_NEWTON_STEPS, _SLACK = 8, 1e-7
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class Separator:
         # If the leader wants what the followers want, or does not care, the sides are independent (Corollary 4.6.1).
         likeness = float(self._leaders_cost @ self._cost) / (float(self._cost @ self._cost) or 1.0)
         self._likeness = (
-            likeness if likeness >= 0 and np.allclose(self._leaders_cost, likeness * self._cost, 1e-9, 0) else None
+            likeness if likeness >= 0 and np.allclose(self._leaders_cost, likeness * self._cost, ROUNDING, 0) else None
         )
         self._favour = None
         if self._likeness is None:
@@ -161,4 +162,4 @@ class Separator:
     def _cut(self, gradient: Floats, constant: float) -> Rows:
         """`gradient @ x + constant <= 0`"""
         rows = single_row(gradient[: self.width], upper=-constant)
-        return replace(rows, upper=rows.upper + _SLACK)
+        return replace(rows, upper=rows.upper + SOLVER)

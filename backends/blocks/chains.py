@@ -51,15 +51,22 @@ class Chain:
     is_priced: Mask
     taken: Floats = field(init=False)
     _open: Ints = field(init=False)
+    _soft: Ints | int = 0
 
     def __post_init__(self) -> None:
         self.taken, self._open = np.zeros(len(self.lower)), np.zeros(len(self.lower), dtype=np.int64)
+        self._open += self._soft
         for window in self.windows:
             self._count(window, 1)
 
     def _count(self, window: Window, sign: int) -> None:
         self.taken[window.rows] += sign * window.shares
         self._open[window.rows] += sign * (not window.is_fixed)
+
+    def leave_open(self, is_soft: Mask) -> None:
+        """These rows never become firm, as if one more window were still to come."""
+        self._soft = is_soft.astype(np.int64)
+        self._open += self._soft
 
     def put(self, k: int, window: Window) -> None:
         self._count(self.windows[k], -1)

@@ -10,9 +10,9 @@ from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 from ..solvers.protocol import Request, Solver, Status
 from ..stopping import OutOfTime
+from ..tolerances import NEGLIGIBLE
 from .grants import Case, Cut
 
-_SHORT = 1e-6
 _MOST_COVERS = 3
 
 
@@ -44,7 +44,7 @@ class Shortfall:
             amount, slopes = self._measure(request, trial)
             if not cuts:
                 self.basis = self._session.basis()
-            if amount <= _SHORT:
+            if amount <= NEGLIGIBLE:
                 break
             cover = _cover(amount, np.where(case.is_binary & (trial < case.most), slopes, 0))
             cuts.append(case.one_of(cover))
@@ -53,7 +53,7 @@ class Shortfall:
             trial[cover] = case.most[cover]
         if not cuts and not case.is_binary.all():
             amount, slopes = self._measure(request, grants)
-            if amount > _SHORT:
+            if amount > NEGLIGIBLE:
                 cuts.append(Cut(slopes, amount + float(slopes @ grants)))
         return cuts
 
@@ -75,5 +75,5 @@ class Shortfall:
 def _cover(amount: float, gains: Floats) -> Mask:
     """All but the least useful grants, which even together would not make up the shortfall."""
     order, cover = np.argsort(gains, kind="stable"), np.zeros(len(gains), dtype=bool)
-    cover[order[np.cumsum(gains[order]) > 0.99 * amount - _SHORT / 2]] = True
+    cover[order[np.cumsum(gains[order]) > 0.99 * amount - NEGLIGIBLE / 2]] = True
     return cover

@@ -13,6 +13,7 @@ from ...dsl.compiled.problem import Rows
 from ..exact import solve_exactly
 from ..relaxations.tangents import with_first_tangents
 from ..solvers.protocol import Request, Solver
+from ..tolerances import ROUNDING
 from .cover_cuts import Shortfall, without_cost
 from .grants import Case, Cut, Operation
 from .oracle import Oracle
@@ -42,7 +43,7 @@ class Prices:
         """From a proven bound, where the grants were free and the case's cost did not count."""
         if bound == math.inf:
             return Cut(0 * self.slopes, 1.0)
-        return Cut(self.slopes, bound - 1e-9 * abs(bound) + self.at(self.least))
+        return Cut(self.slopes, bound - ROUNDING * abs(bound) + self.at(self.least))
 
     def at(self, grants: Floats) -> float:
         return float(self.slopes[self.slopes > 0] @ grants[self.slopes > 0])
@@ -115,7 +116,7 @@ class GrantOracle(Oracle):
         own = case.model(np.where(is_free, prices.least, held), np.where(is_free, prices.most, held))
         model = replace(own, cost=case.on_links(is_free.astype(float)), offset=-float(prices.least[is_free].sum()))
         if case.has_cost:
-            limit = np.full(1, found.cost + 1e-9 * (1 + abs(found.cost)))
+            limit = np.full(1, found.cost + ROUNDING * (1 + abs(found.cost)))
             model = model.with_rows(Rows(csr_array(own.cost[None]), np.full(1, -np.inf), limit))
         model, start = _with_cuts(model, case, prices.cuts), x.copy()
         start[case.block.own + case.link] = case.sign * held

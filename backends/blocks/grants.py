@@ -17,8 +17,7 @@ from ...dsl.compiled.layout import Layout
 from ..model.block import Block
 from ..model.partition import blocks_of
 from ..model.slicing import row_ranges
-
-SLACK = 1e-7
+from ..tolerances import SOLVER, TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +115,7 @@ class Case:
             rows, factors = links.indices[entries], -self.sign[grant] * links.data[entries]
             room = np.where(factors > 0, model.row_upper[rows] - activity[rows], activity[rows] - model.row_lower[rows])
             is_whole = self.link_is_whole[self.link[grant]]
-            drop = np.min((np.maximum(room, 0) + SLACK * is_whole) / np.abs(factors), initial=np.inf)
+            drop = np.min((np.maximum(room, 0) + SOLVER * is_whole) / np.abs(factors), initial=np.inf)
             lowered = max(needs[grant] - (np.floor(drop) if is_whole else drop), self.least[grant])
             activity[rows] += factors * (needs[grant] - lowered)
             needs[grant] = lowered
@@ -145,8 +144,8 @@ def _live_model(block: Block, copy: int, link_lower: Floats, link_upper: Floats)
     matrix = model.matrix.copy()
     matrix.eliminate_zeros()
     least, greatest = row_ranges(matrix, lower, upper)
-    row_lower = np.where(least >= model.row_lower - 1e-12, -np.inf, model.row_lower)
-    row_upper = np.where(greatest <= model.row_upper + 1e-12, np.inf, model.row_upper)
+    row_lower = np.where(least >= model.row_lower - TINY, -np.inf, model.row_lower)
+    row_upper = np.where(greatest <= model.row_upper + TINY, np.inf, model.row_upper)
     live = np.flatnonzero(np.isfinite(row_lower) | np.isfinite(row_upper))
     kept: csr_array = matrix[live]
     return replace(model, matrix=kept, row_lower=row_lower[live], row_upper=row_upper[live], lower=lower, upper=upper)

@@ -14,6 +14,8 @@ from .lazy_rows import ReducedSession, open_reduced
 
 # A limit that the start uses this much of is likely to bind, and a second solve would cost more than its row does.
 NEAR = 0.1
+# A stop loses the point of a block that is still at work, so the first one must not wait for a proof.
+_ROUGH_GAP = 0.01
 
 
 def solve_block(model: FlatModel, relaxation: Session, parameters: Ints, solver: Solver, request: Request) -> Answer:
@@ -21,7 +23,9 @@ def solve_block(model: FlatModel, relaxation: Session, parameters: Ints, solver:
     is_convex = all(curve.is_convex for curve in model.curves)
     if request.start is None and is_convex and (quick := dive_in_session(model, relaxation, request)):
         return quick
-    return solve_reduced(model, parameters, solver, replace(request, trusts_start=request.start is not None))
+    if request.start is None:
+        return solve_reduced(model, parameters, solver, replace(request, gap=max(request.gap, _ROUGH_GAP)))
+    return solve_reduced(model, parameters, solver, replace(request, trusts_start=True))
 
 
 def solve_reduced(model: FlatModel, parameters: Ints, solver: Solver, request: Request) -> Answer:

@@ -20,7 +20,7 @@ from ..solvers.protocol import INFEASIBLE, Answer, Request, Session, Solver, Sta
 from ..tolerances import SINGULAR, SOLVER
 
 # Below this, the solver's own pivots cost less than the work here would.
-_FEWEST_ENTRIES = 3000
+_FEWEST_ENTRIES = 1200
 _PARAMETER = np.iinfo(np.int32).min
 
 
@@ -33,7 +33,8 @@ def open_reduced(model: FlatModel, solver: Solver, parameters: Ints, is_lazy: Ma
     is_lazy = np.zeros(0, dtype=bool) if is_lazy is None else is_lazy
     is_lazy = np.pad(is_lazy, (0, len(model.row_lower) - len(is_lazy)))
     elimination = find_elimination(model, is_parameter)
-    if 2 * len(elimination.rows) + np.count_nonzero(is_lazy) < len(model.row_lower) / 4:
+    is_bound = np.bincount(entry_rows(model.matrix), ~is_parameter[model.matrix.indices], len(is_lazy)) == 1
+    if 2 * len(elimination.rows) + np.count_nonzero(is_lazy | is_bound) < len(is_lazy) / 3:
         return solver.open(model)
     session = ReducedSession(solver, model, is_parameter, is_lazy, elimination)
     if session.entries <= model.matrix.nnz:
@@ -73,6 +74,9 @@ class ReducedSession(Session):
             vectors = row_lower, row_upper, lower, upper, self._reduced_cost(), self._integer
             self._session = self._solver.open(FlatModel(self._inner_rows[0], *vectors, self._offset))
             self._has_new_costs = False
+            # With few rows left, presolve spends longer on comparing columns than the simplex method needs.
+            if 2 * len(row_lower) < len(lower) + 2:
+                self._session.skip_presolve()
             if self._basis:
                 self._session.restore(self._basis)
         return self._session

@@ -8,10 +8,9 @@ from scipy.sparse import csr_array
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.problem import ByScenario, Domain, LazyConstraint, Problem, Rows, Stage
 from ..solvers.protocol import Status
+from ..tolerances import NEGLIGIBLE
 from .excerpt import attempts, without_costs
 from .prover import Prover
-
-_NO_EXCESS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ def ease(
             is_floor = found is not None and found.is_least and answer.status is Status.STOPPED
             return replace(found, is_enough=False) if found and is_floor else None
         shifts = moves @ answer.x[excerpt.columns >= problem.column_count]
-        moved = np.abs(shifts) > _NO_EXCESS
+        moved = np.abs(shifts) > NEGLIGIBLE
         found = Easing(rows[moved], shifts[moved], answer.status is Status.OPTIMAL)
     return found
 

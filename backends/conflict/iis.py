@@ -10,6 +10,7 @@ from ...dsl.arrays import Ints, Mask
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.source_map import Group, SourceMap
 from ..solvers.protocol import Status
+from ..tolerances import ROUNDING, SOLVER
 from .excerpt import Excerpt
 from .prover import Prover
 
@@ -134,9 +135,9 @@ class _Deletion:
         linear = replace(self._trial(self.rows).relaxed(), curves=())
         elastic = linear.with_columns(0 * ones, np.inf * ones, ones, csr_array(hstack([each, -each])))
         answer = self.prover.share(2 * _SHARE_OF_ONE_TRIAL).solve(elastic)
-        if answer.duals is not None and answer.objective > 1e-7:
+        if answer.duals is not None and answer.objective > SOLVER:
             support = np.zeros_like(self.rows)
-            support[rows[np.abs(answer.duals) > 1e-9]] = True
+            support[rows[np.abs(answer.duals) > ROUNDING]] = True
             if self.prover.share(_SHARE_OF_ONE_TRIAL).refutes(self._trial(support)):
                 self.rows &= support
 

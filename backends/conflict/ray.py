@@ -10,8 +10,7 @@ from ...dsl.compiled.problem import ByScenario, Domain, Problem
 from ...dsl.compiled.structure import find_structure
 from ..run import run
 from ..settings import Settings
-
-_NO_MOVE = 1e-7
+from ..tolerances import SOLVER
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,10 @@ def find_ray(problem: Problem, deadline: float) -> Ray | None:
     )
     layout = Layout(cone, find_structure(cone))
     search = run(layout, "highs", "auto", Settings(deadline=deadline, workers=1)).search
-    if search.x is None or search.objective > -_NO_MOVE:
+    if search.x is None or search.objective > -SOLVER:
         return None
     columns, _, _, cost = layout.column_vectors(len(layout.structure.copy))
     moves = np.zeros(problem.column_count)
-    moving = np.abs(search.x) > _NO_MOVE
+    moving = np.abs(search.x) > SOLVER
     moves[columns[moving]] = search.x[moving]
     return Ray(moves, np.bincount(columns, cost * search.x, problem.column_count) < 0)

@@ -29,13 +29,11 @@ class ExactMoves:
         )
         self._waiting: list[int] = []
         self._cost_at_sweep, self._dice = np.inf, np.random.default_rng(0)
-        blocks = decomposition.partition.blocks
-        self._can_price = bool(self._choices.is_known.all()) and all(block.is_continuous_and_convex for block in blocks)
+        self._can_price = bool(self._choices.is_known.all()) and not len(decomposition.partition.allowances)
+        self.is_cheap = self._can_price or decomposition.tree.is_small
 
     def run(self, seconds: float) -> None:
         search, deadline = self._search, monotonic() + seconds
-        if not (self._can_price or self._decomposition.tree.is_small):
-            return
         while search.x is not None and not search.is_done and monotonic() < deadline:
             x = self._decomposition.partition.master_point(search.x)
             if not self._waiting:

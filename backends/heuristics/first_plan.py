@@ -25,7 +25,7 @@ def find_first_plan(decomposition: Decomposition) -> None:
     if search.x is None and decomposition.is_master_large and len(decomposition.substitution.options):
         LOG.info("placing the choices greedily")
         moves = LocalSearch(decomposition.substitution, tree.master, tree.centre, search.request())
-        _offer_options(decomposition, moves, moves.improve(moves.construct()))
+        _offer_options(decomposition, moves, moves.improve(moves.construct(), until_feasible=True))
     if search.x is None:
         tree.dive(most_rounds=0)
 

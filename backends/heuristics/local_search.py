@@ -123,13 +123,13 @@ class LocalSearch:
             values = self._moved(values, batch, self._best_options(values)[0][batch])
         return values
 
-    def improve(self, values: Floats) -> Floats:
+    def improve(self, values: Floats, until_feasible: bool = False) -> Floats:
         """Moves several choices at once where that helps, and fewer where they get in one another's way."""
         merit, is_tabu, count = self.merit(values), np.zeros(len(self._choices.firsts), dtype=bool), 1
         best, gains = self._best_options(values)
         for _ in range(_MOST_SWEEPS):
             movers = np.flatnonzero((gains > 0) & ~is_tabu)
-            if not len(movers) or self._request.is_over:
+            if not len(movers) or (until_feasible and not merit[0]) or self._request.is_over:
                 break
             movers = movers[np.argsort(-gains[movers] * self._dice.random(len(movers)))[:count]]
             trial = self._moved(values, movers, best[movers])

@@ -19,12 +19,12 @@ from ..exact import solve_exactly
 from ..model.slicing import entry_rows
 from ..search import Search
 from ..solvers.protocol import Answer
+from ..tolerances import ROUNDING
 
 _FEWEST_EXCUSES = 500
 _SHARE_OF_TIME, _MOST_SECONDS = 0.5, 600.0
 _CHOICES_AT_ONCE, _MOST_ROUNDS, _IDLE_SWEEPS = 5, 10, 4
 _GAP = 1e-4
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class _Budgets:
         order = np.lexsort((-need, self.budget))
         budget, spent = self.budget[order], np.cumsum(self.weights[order])
         spent -= (spent - self.weights[order])[np.searchsorted(budget, budget)]
-        fits = spent <= model.row_upper[self.rows][budget] * (1 + _ROUNDING)
+        fits = spent <= model.row_upper[self.rows][budget] * (1 + ROUNDING)
         excused, at_edge = np.zeros((2, len(order)), dtype=bool)
         excused[order[fits]] = True
         at_edge[order[~fits][np.unique(budget[~fits], return_index=True)[1]]] = True

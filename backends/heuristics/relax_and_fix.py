@@ -9,7 +9,7 @@ from time import monotonic
 
 import numpy as np
 
-from ...dsl.arrays import Floats
+from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.propagation import tighten
 from ..blocks.chains import Chain, Run, Window, chains_of, points_of
 from ..blocks.integer_blocks import solve_reduced
@@ -33,14 +33,21 @@ _ROUGH_GAP = 0.01
 
 
 def stitched(
-    partition: Partition, states: States, x: Floats, found: dict[int, list[State]], looks_ahead: bool
+    partition: Partition,
+    states: States,
+    x: Floats,
+    found: dict[int, list[State]],
+    looks_ahead: bool,
+    is_soft: Mask,
 ) -> list[list[Floats]] | None:
     """A point for each copy of each block under the whole point `x`. Those `found` are kept where they fit.
 
     If it `looks_ahead`, each window is solved with the relaxation of the next, which takes about three times as long.
+    The couplings that `is_soft` marks may be missed, at their penalties.
     """
     chains, executor = list(chains_of(partition, states, x)), states.executor
     for chain in chains:
+        chain.leave_open(is_soft[chain.couplings])
         for k, window in enumerate(chain.windows):
             state = found[window.query.number][window.query.copy]
             if state.x is not None and state.relaxed.missed <= SOLVER:

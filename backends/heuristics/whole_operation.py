@@ -12,6 +12,7 @@ from ..relaxations.propagation import propagate
 from ..relaxations.relaxation import linear_relaxation
 from ..relaxations.slp import recover
 from ..solvers.protocol import Request, Solver
+from ..tolerances import INTEGRALITY
 from .guided_dive import GuidedDive
 
 _FOR_WINDOWS = 0.2
@@ -52,7 +53,7 @@ def _relax_and_fix(model: FlatModel, x: Floats, solver: Solver, request: Request
     size = abs(model.value(x)) * length / count
     for first in range(0, count, length):
         is_whole = model.integer & (steps >= first) & (steps < first + length)
-        if (np.abs(x - np.round(x))[is_whole] < 1e-6).all():
+        if (np.abs(x - np.round(x))[is_whole] < INTEGRALITY).all():
             continue
         asked = replace(request, deadline=monotonic() + 2 * request.seconds * length / (count - first + 2 * length))
         for end in (first + 2 * length, first + 4 * length):

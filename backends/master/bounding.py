@@ -6,6 +6,7 @@ from time import monotonic
 
 from ..heuristics.exact_moves import ExactMoves
 from ..heuristics.first_plan import find_any_plan, find_first_plan, improve_by_local_search
+from ..heuristics.master_search import MasterSearch
 from ..heuristics.seams import improve_across_seams
 from ..search import LOG
 from .decomposition import Decomposition
@@ -14,11 +15,14 @@ from .subgradient import Subgradient
 # Pricing a plan with integer operation costs as much as several rounds, so it waits for better cuts, but not for long.
 _PATIENCE_SECONDS, _PATIENCE_SHARE = 15.0, 0.1
 _FIRST_DIVE = 8
+# A first plan this far from the bound is worth replacing before the cuts are good.
+_POOR_GAP = 0.2
 # A gap this wide after a dive shows that the relaxation misleads, so moves on true costs get most of the time.
 _WIDE_GAP, _SHARE_FOR_MOVES, _SHORTEST_TURN = 0.005, 0.7, 1.0
 # Of the gap that is left: a round of multipliers or a sweep over the seams must gain this to be repeated.
 _WORTH_REPEATING = 0.05
-_MULTIPLIER_ROUNDS, _SECONDS_A_SEAM = 24, 3.0
+# Passes for the multipliers and for one plan's allowances, which cost little beside making the windows whole.
+_MULTIPLIER_ROUNDS, _ROUNDS_FOR_LINKS, _SECONDS_A_SEAM = 24, 4, 3.0
 
 
 def bound_and_plan(decomposition: Decomposition) -> None:
@@ -58,21 +62,31 @@ class _Turns:
         tree = self._decomposition.tree
         if self._search.x is None and monotonic() > self._due:
             find_first_plan(self._decomposition)
+        elif _FIRST_DIVE / 2 <= rounds < 2 * _FIRST_DIVE and self._is_plan_poor and rounds.bit_count() == 1:
+            tree.dive(most_rounds=rounds / 4)
         elif rounds >= _FIRST_DIVE * (1 if tree.recourse.envelopes else 2) and rounds.bit_count() == 1:
             tree.dive(most_rounds=rounds / 4)
             self.between_nodes()
+
+    @property
+    def _is_plan_poor(self) -> bool:
+        return self._search.x is not None and self._search.gap > _POOR_GAP
 
     def between_nodes(self) -> None:
         """Near the gap asked for, the tree's own dives find the last plans sooner."""
         began, search = monotonic(), self._search
         allowed = _SHARE_FOR_MOVES * (began - self._began) - self._spent
-        if allowed > _SHORTEST_TURN and search.gap > _WIDE_GAP:
+        if allowed > _SHORTEST_TURN and search.gap > _WIDE_GAP and self._moves:
             self._moves.run(allowed)
             self._spent += monotonic() - began
 
     @cached_property
-    def _moves(self) -> ExactMoves:
-        return ExactMoves(self._decomposition)
+    def _moves(self) -> ExactMoves | MasterSearch | None:
+        """Blocks with integers take too long for the many plans that either would price."""
+        decomposition = self._decomposition
+        if not all(block.is_continuous_and_convex for block in decomposition.partition.blocks):
+            return None
+        return moves if (moves := ExactMoves(decomposition)).is_cheap else MasterSearch(decomposition)
 
 
 def _by_whole_masters(decomposition: Decomposition) -> None:
@@ -89,15 +103,17 @@ def _with_linked_windows(decomposition: Decomposition) -> None:
     """Where the windows' answers are no plan as they are, so that a gap remains which branching would not close."""
     search, subgradient = decomposition.search, Subgradient(decomposition)
     decomposition.tree.solve_root(0.3)
+    is_stalled = False  # then a new plan is tried, once
     for sweep in count():
         before = search.objective - search.bound
         has_multipliers = decomposition.partition.has_priced_rows and not search.is_done
         if has_multipliers and subgradient.ascend(decomposition.tree.centre, _MULTIPLIER_ROUNDS // (1 + bool(sweep))):
             decomposition.tree.solve_root(0.05)
-        if not search.is_done and (not sweep or search.x is None):
-            decomposition.tree.dive(most_rounds=1)
+        if not search.is_done and (is_stalled or not sweep or search.x is None):
+            decomposition.tree.dive(most_rounds=_ROUNDS_FOR_LINKS * (1 + 3 * is_stalled))
         if not search.is_done and search.x is not None:
             LOG.info("sweep %d across the seams", sweep + 1)
             improve_across_seams(decomposition, sweep, _SECONDS_A_SEAM * (sweep + 1))
-        if search.is_done or not search.objective - search.bound < (1 - _WORTH_REPEATING) * before:
+        was_stalled, is_stalled = is_stalled, not search.objective - search.bound < (1 - _WORTH_REPEATING) * before
+        if search.is_done or (was_stalled and is_stalled):
             return

@@ -7,7 +7,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.choices import choice_sets
 from ...dsl.compiled.flat import FlatModel
-from ..tolerances import INTEGRALITY
+from ..tolerances import INTEGRALITY, NEGLIGIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,4 +91,4 @@ class Choices:
 
 
 def score(one: float, other: float) -> float:
-    return max(one, 1e-6) * max(other, 1e-6)
+    return max(one, NEGLIGIBLE) * max(other, NEGLIGIBLE)

@@ -14,11 +14,10 @@ from ..blocks.grant_oracle import GrantOracle, Prices
 from ..blocks.grants import Case, Cut
 from ..solvers.protocol import Answer
 from ..stopping import OutOfTime
+from ..tolerances import NEGLIGIBLE, ROUNDING, SOLVER
 from ..workers.executor import Job
 from .restricted import Mix, Restricted, restricted_master
 from .trials import Trials
-
-_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class ColumnGeneration:
         """Prices every case whose mix could be cheaper. All of them together may be off by `error`."""
         assert answer.duals is not None and answer.reduced_costs is not None and answer.x is not None
         duals = [(mix, *mix.duals(answer.duals)) for mix in master.mixes]
-        tiny = _NOISE * (1 + abs(answer.objective)) / (10 * max(len(duals), 1))
+        tiny = ROUNDING * (1 + abs(answer.objective)) / (10 * max(len(duals), 1))
         # Counted from its floor, no operation costs less than nothing.
         bound = answer.objective - sum(paid for _, _, paid in duals)
         worth = [(mix, slopes, paid) for mix, slopes, paid in duals if paid > tiny]
@@ -90,7 +89,7 @@ class ColumnGeneration:
         case = self.trials.cases[mix.number]
         if not case.has_cost and (mix.least == case.least).all() and (mix.most == case.most).all():
             cut = prices.cut(bound)
-            if cut.level > float(cut.slopes @ case.grants(x)) - 1e-6 * bound and bound > 1e-6:
+            if cut.level > float(cut.slopes @ case.grants(x)) - NEGLIGIBLE * bound and bound > NEGLIGIBLE:
                 self.relaxed.add_cut(mix.number, cut)
 
     def _budgets(self) -> list[tuple[Floats, float]]:
@@ -100,7 +99,7 @@ class ColumnGeneration:
         """
         if self.search.x is None:
             return []
-        model, most = self.relaxed.with_cuts(), self.search.objective + 1e-7 * (1 + abs(self.search.objective))
+        model, most = self.relaxed.with_cuts(), self.search.objective + SOLVER * (1 + abs(self.search.objective))
         budgets = [(model.cost, most - model.offset - term_ranges(model.cost, model.lower, model.upper)[0].sum())]
         answer = self.relaxed.solve_whole(model.relaxed(), 0.0)
         if answer.reduced_costs is not None:
@@ -110,12 +109,12 @@ class ColumnGeneration:
 
 def _budget_cut(case: Case, rates: Floats, room: float) -> Cut:
     slopes = case.sign * rates[case.columns]
-    slopes = np.where(slopes > 1e-6 * room, slopes, 0)
-    scale = max(float(slopes.max(initial=0)), _NOISE)
+    slopes = np.where(slopes > NEGLIGIBLE * room, slopes, 0)
+    scale = max(float(slopes.max(initial=0)), ROUNDING)
     return Cut(-slopes / scale, -(room + float(slopes @ case.least)) / scale)
 
 
 def _unpaid(case: Case, mix: Mix, reduced_costs: Floats) -> Floats:
     """The part of each grant's cost that no case pays yet, which the first to need it would have to."""
     unpaid = case.sign * reduced_costs[case.columns]
-    return np.where((unpaid > 1e-7) & (mix.least < mix.most), unpaid, 0)
+    return np.where((unpaid > SOLVER) & (mix.least < mix.most), unpaid, 0)

@@ -1,7 +1,9 @@
 """The master problem: the plan's own rows, estimates of the cost of operation, and a pool of cuts."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
+from time import monotonic
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -72,9 +74,22 @@ class Master:
         """With its integers, and the whole pool."""
         return self.model.with_rows(self.pool)
 
-    def solve_whole(self, model: FlatModel, gap: float, start: Floats | None = None) -> Answer:
+    def with_estimates(self, x: Floats) -> Floats:
+        """A point of the plan's columns, with each estimate as low as the cuts allow."""
+        x = np.r_[x[: self.size], np.zeros(len(self.lower) - self.size)]
+        holding = self.pool.matrix[:, self.size :].tocoo()
+        estimates = np.full(len(x) - self.size, -np.inf)
+        np.maximum.at(estimates, holding.col, (self.pool.lower - self.pool.matrix @ x)[holding.row] / holding.data)
+        x[self.size :] = np.where(np.isfinite(estimates), estimates, 0)
+        return np.asarray(x)
+
+    def solve_whole(
+        self, model: FlatModel, gap: float, start: Floats | None = None, seconds: float = math.inf
+    ) -> Answer:
         """For a model made from `with_cuts`."""
-        answer = solve_exactly(model, self.search.solver, self.search.request(gap, start))
+        request = self.search.request(gap, start)
+        request = replace(request, deadline=min(request.deadline, monotonic() + seconds))
+        answer = solve_exactly(model, self.search.solver, request)
         if answer.status is Status.UNBOUNDED:
             raise NeedsWholeModel("the master problem is unbounded")
         return answer

@@ -10,7 +10,7 @@ from ...dsl.arrays import Floats
 from ...dsl.compiled.problem import Rows
 from ..blocks.cuts import cleaned, feasibility_cuts, optimality_cuts, violated
 from ..blocks.states import State, States
-from ..heuristics.relax_and_fix import stitched
+from ..heuristics.completion import plan_from_windows
 from ..model.assembly import stack_rows
 from ..model.partition import Partition
 from ..model.slicing import whole_columns
@@ -184,9 +184,9 @@ class Recourse:
         if self.partition.has_priced_rows or self.is_missing_allowances or (is_relaxed and self.partition.is_split):
             was_cut = self._add_cuts(found, x)
             if self._total(x, found) < self.search.worth_finding and (is_final or not was_cut or self.search.x is None):
-                self._offer(
-                    x, stitched(self.partition, self.states, x, found, looks_ahead=self.search.x is not None), least
-                )
+                if (plan := plan_from_windows(self.search, self.partition, self.states, x, found)) is not None:
+                    self.search.offer(plan)
+                self.search.bound_plan(x, least)
             return not (was_cut or self.raise_penalties())
         return self._settle_blocks(x, found, least)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ..heuristics.dive import dive, halving_choices
 from ..search import LOG, Search
-from ..solvers.protocol import INFEASIBLE, Answer, Status
+from ..solvers.protocol import INFEASIBLE, UNBOUNDED, Answer, SolverError, Status
 from ..stopping import NeedsWholeModel
 from ..tolerances import ROUNDING
 from ..verification import satisfies
@@ -48,8 +48,12 @@ class Tree:
             return INFEASIBLE
         widening = 0
         while widening < _MOST_WIDENINGS:
-            while (answer := self.master.solve(lower, upper)).x is not None and self.recourse.recall(answer.x):
-                pass
+            try:
+                while (answer := self.master.solve(lower, upper)).x is not None and self.recourse.recall(answer.x):
+                    pass
+            except SolverError:
+                # An unbounded program can trouble a solver. Any other trouble comes again within the box below.
+                answer = UNBOUNDED
             if answer.status is not Status.UNBOUNDED:
                 self.search.raise_bound(-math.inf if limits else answer.bound)
                 return answer

@@ -9,9 +9,10 @@ import numpy as np
 from ...dsl.arrays import Floats
 from ...dsl.compiled.flat import FlatModel
 from ..blocks.grant_oracle import GrantOracle
-from ..blocks.grants import SLACK, Case, Operation, cases_of
+from ..blocks.grants import Case, Operation, cases_of
 from ..search import Search
 from ..stopping import HasNoPlan
+from ..tolerances import SOLVER, TINY
 from ..workers.executor import Executor, Job, open_executor
 from .relaxed import RelaxedMaster
 
@@ -34,7 +35,7 @@ class Trials:
 
     def best(self, number: int, x: Floats) -> Operation | None:
         """The cheapest known operation that the plan allows."""
-        grants = self.cases[number].grants(x) + SLACK
+        grants = self.cases[number].grants(x) + SOLVER
         allowed = (operation for operation in self.operations[number] if (operation.needs <= grants).all())
         return min(allowed, key=lambda operation: operation.cost, default=None)
 
@@ -42,7 +43,7 @@ class Trials:
         """Keeps only operations that no other dominates. False if this one is dominated."""
 
         def dominates(one: Operation, other: Operation) -> bool:
-            return one.cost <= other.cost + 1e-12 * abs(other.cost) and bool((one.needs <= other.needs).all())
+            return one.cost <= other.cost + TINY * abs(other.cost) and bool((one.needs <= other.needs).all())
 
         if any(dominates(known, new) for known in self.operations[number]):
             return False
@@ -61,7 +62,7 @@ class Trials:
         doubtful = (
             number
             for number, given in enumerate(grants)
-            if not any((needs <= given + SLACK).all() for needs in self._relaxed_needs[number])
+            if not any((needs <= given + SOLVER).all() for needs in self._relaxed_needs[number])
             and self.best(number, x) is None
         )
         for batch in self._batches(doubtful, enough):

@@ -19,8 +19,9 @@ from ..bilevel.repair import Repairer
 from ..bilevel.separation import Separator
 from ..model.assembly import Assembly
 from ..solvers.protocol import SolverError
+from ..tolerances import NEGLIGIBLE, SOLVER
 
-_PERTURBATION, _MOST_HALVINGS = 1e-6, 3
+_PERTURBATION, _MOST_HALVINGS = NEGLIGIBLE, 3
 _STALLED, _SHARE_OF_TIME, _SHARE_FOR_PROBING = 0.98, 0.4, 0.2
 
 
@@ -108,4 +109,4 @@ def _in_out(evaluator: IncumbentEvaluator, separator: Separator, outside: Floats
 
 
 def _violated(cuts: list[Rows], x: Floats) -> list[Rows]:
-    return [cut for cut in cuts if np.any(cut.matrix @ x > cut.upper + 1e-7)]
+    return [cut for cut in cuts if np.any(cut.matrix @ x > cut.upper + SOLVER)]

@@ -8,6 +8,7 @@ import numpy as np
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.layout import Layout
 from ...dsl.compiled.problem import Rows
+from ..master.lazy_loop import solve_lazily
 from ..relaxations.disjunction import Disjunction
 from ..relaxations.envelopes import Pieces, Planes, chords, enclose
 from ..relaxations.obbt import tightened
@@ -53,18 +54,17 @@ class _Form(Method):
         search.raise_bound(answer.bound)
 
     def solve(self, search: Search) -> None:
-        search.is_single_pass, model = True, search.layout.extensive_form()
-        while True:
-            request = search.request(search.settings.gap / 2)
+        search.is_single_pass, request = True, search.request(search.settings.gap / 2)
+
+        def solve(model: FlatModel) -> Answer:
             early = replace(request, deadline=request.deadline - min(_SHARE_TO_RECOVER * request.seconds, 30))
             self.record(answer := self.solve_form(model, search.solver, early), search)
-            if answer.x is None:
-                return
-            x = answer.x[: len(model.lower)]
-            if not (cuts := search.lazy_cuts(x)):
-                break
-            for rows in cuts:
-                model = model.with_rows(rows)
+            return answer
+
+        answer, model = solve_lazily(search, search.layout.extensive_form(), solve)
+        if answer.x is None:
+            return
+        x = answer.x[: len(model.lower)]
         if (found := recover(propagate(model), x, search.solver, request)).is_exact:
             search.offer(found.x)
 

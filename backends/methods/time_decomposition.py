@@ -19,12 +19,12 @@ from ..model.steps import StepPartition
 from ..relaxations.obbt import with_bounded_terms
 from ..search import Search
 from ..solvers.protocol import Request, Solver
+from ..tolerances import NEGLIGIBLE
 from ..workers.executor import Job, open_executor
 from .decomposing import in_turn
 from .protocol import Method
 
 _MOST_OPERATIONS = 3
-_SMALLEST_GAP = 1e-6
 # Shares of the gap that was asked for.
 _FOR_CASES, _FOR_LINKS, _FOR_MASTER, _FOR_STEPS = 0.15, 0.2, 0.02, (0.15, 0.05)
 _SHARE_FOR_A_STEP = 0.05
@@ -53,7 +53,7 @@ def schedule_columns(layout: Layout) -> Mask:
 class _Decomposed:
     def __init__(self, search: Search):
         self.search, layout = search, search.layout
-        self.gap = max(search.settings.gap, _SMALLEST_GAP)
+        self.gap = max(search.settings.gap, NEGLIGIBLE)
         self.model = with_bounded_terms(layout.extensive_form(), search.solver, search.request())
         originals = layout.columns.unfold(len(layout.structure.copy))[0]
         self.partition = StepPartition.of(self.model, schedule_columns(layout)[originals])

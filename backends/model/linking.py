@@ -74,6 +74,9 @@ class Linking:
         is_crowded = (np.bincount(windows)[windows] > _MOST_ALLOWANCES) | (has_integers[windows] > 0)
         is_priced = holds_integer | (prices_limits & ~is_equality & (np.bincount(row, is_crowded, len(rows)) > 0))
         is_priced &= ~problem.pooled[rows] & ~(is_total & ~holds_integer) & ~_spans_all(row, windows, len(rows))
+        # At any other multiplier than the right one, a column of the master with no limit would run away.
+        is_endless = np.isinf(problem.upper.base[columns] - problem.lower.base[columns]) & (window[columns] < 0)
+        is_priced &= np.bincount(which, is_endless, len(rows)) == 0
         return Linking(rows, is_priced, penalties, row, windows, counts, entries[own[order]])
 
     @cached_property

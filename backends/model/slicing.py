@@ -10,6 +10,7 @@ from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.propagation import term_ranges
 from ...dsl.compiled.structure import connected
 from ..relaxations.terms import Terms
+from ..tolerances import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def split(model: FlatModel, batch: int = 1) -> list[Part]:
     matrix, width, terms = model.matrix, len(model.lower), Terms.of(model.curves)
     rows, columns, size = entry_rows(matrix), matrix.indices, len(model.row_lower)
     least, greatest = row_ranges(matrix, model.lower, model.upper)
-    binds = (least < model.row_lower - 1e-9) | (greatest > model.row_upper + 1e-9)
+    binds = (least < model.row_lower - ROUNDING) | (greatest > model.row_upper + ROUNDING)
     is_free = model.lower != model.upper
     is_free[np.r_[terms.result, terms.argument, terms.other]] = True
     joins = binds[rows] & is_free[columns]

@@ -8,11 +8,9 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
 from ..model.assembly import sparse_rows, stack_rows
+from ..tolerances import SMALLEST_COEFFICIENT
 from .envelopes import Pieces, Planes
 from .terms import Terms
-
-# Solvers drop smaller coefficients without a word, which could make a row cut off true points.
-_SMALLEST = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class Disjunction:
         factors = np.c_[-planes.slope, -planes.across, np.ones(len(rows)), -planes.intercept] * planes.side[:, None]
         factors /= np.sqrt(np.maximum(np.abs(factors[:, :2]).max(axis=1, keepdims=True), 1e-4))
         limit = np.where(columns[:, 3] < 0, -factors[:, 3], 0.0)
-        tiny = (np.abs(factors) < _SMALLEST) & (factors != 0) & (columns >= 0)
+        tiny = (np.abs(factors) < SMALLEST_COEFFICIENT) & (factors != 0) & (columns >= 0)
         reach = np.maximum(np.abs(model.lower), np.abs(model.upper))[columns[tiny]]
         limit -= np.bincount(np.nonzero(tiny)[0], np.abs(factors[tiny]) * np.minimum(reach, 1e12), len(rows))
         factors[tiny] = 0

@@ -7,6 +7,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.propagation import tighten
+from ..tolerances import NEGLIGIBLE, SINGULAR
 from .terms import Terms
 
 _MOST_ROUNDS = 25
@@ -22,7 +23,7 @@ def propagate(model: FlatModel) -> FlatModel:
         lower, upper = tighten(model.matrix, model.row_lower, model.row_upper, lower, upper, model.integer, rounds=3)
         lower, upper = _narrowed(lower, upper, terms.result, *terms.range(lower, upper))
         lower, upper = _narrowed(lower, upper, *_arguments(terms, lower, upper))
-        if (upper - lower >= 0.99 * before - 1e-6).all():
+        if (upper - lower >= 0.99 * before - NEGLIGIBLE).all():
             break
     return within(model, np.arange(len(lower)), lower, upper)
 
@@ -47,7 +48,7 @@ def _narrowed(lower: Floats, upper: Floats, columns: Ints, low: Floats, high: Fl
 
 def _arguments(terms: Terms, lower: Floats, upper: Floats) -> tuple[Ints, Floats, Floats]:
     """Bounds on the arguments, from those on the results."""
-    slack = 1e-10 * terms.size(lower, upper) + 1e-10
+    slack = SINGULAR * terms.size(lower, upper) + SINGULAR
     least, greatest = lower[terms.result] - slack, upper[terms.result] + slack
     with np.errstate(all="ignore"):
         ends = np.array([least, greatest])
@@ -59,7 +60,7 @@ def _arguments(terms: Terms, lower: Floats, upper: Floats) -> tuple[Ints, Floats
         powers = ~terms.is_product
         found = [(terms.argument[powers], low[powers], high[powers])]
         for factor, divisor in ((terms.argument, terms.other), (terms.other, terms.argument)):
-            usable = terms.is_product & ((lower[divisor] > 1e-6) | (upper[divisor] < -1e-6))
+            usable = terms.is_product & ((lower[divisor] > NEGLIGIBLE) | (upper[divisor] < -NEGLIGIBLE))
             quotients = np.r_[ends / lower[divisor], ends / upper[divisor]][:, usable]
             found.append((factor[usable], quotients.min(axis=0), quotients.max(axis=0)))
     columns, lows, highs = zip(*found, strict=True)

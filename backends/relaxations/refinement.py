@@ -11,12 +11,12 @@ from ...dsl.compiled.flat import FlatModel
 from ..heuristics.consensus import first_point
 from ..model.assembly import stack_rows
 from ..solvers.protocol import Answer, Request, Solver, Status
+from ..tolerances import BOUND_ERROR, ROUNDING, SOLVER
 from .obbt import tightened
 from .relaxation import Relaxation
 from .slp import Recovered, recover
 from .step_cuts import SolveStep, step_cuts
 
-_SMALLEST_GAP = 1e-9
 _TANGENT_ROUNDS = 4
 _SMALL_MODEL = 10_000
 _MANY_INTEGERS = 100
@@ -62,7 +62,7 @@ class Refinement:
             self.rounds += 1
             return
         self.rounds, began = self.rounds + 1, monotonic()
-        gap = max(self._caution * request.gap / 4, _SMALLEST_GAP)
+        gap = max(self._caution * request.gap / 4, ROUNDING)
         answer = self._solve(request, gap)
         seconds = monotonic() - began
         self._seconds += seconds
@@ -77,13 +77,13 @@ class Refinement:
         if self._is_closed(request.gap, self.bound) or self._cut_steps(trial, request):
             return
         if not self._refine(trial) and answer.status is Status.OPTIMAL:
-            self.is_exhausted, self._caution = gap <= _SMALLEST_GAP, self._caution / 10
+            self.is_exhausted, self._caution = gap <= ROUNDING, self._caution / 10
         elif self.model.integer.any():
             self._refine_at(answer.x, replace(request, deadline=min(request.deadline, monotonic() + seconds)))
 
     def _raise_bound(self, bound: float) -> None:
         """A bound well above a plan comes from numerical trouble, and must not pass for a proof."""
-        if bound <= self.objective + 1e-5 * (1 + abs(self.objective)):
+        if bound <= self.objective + BOUND_ERROR * (1 + abs(self.objective)):
             self.bound = min(max(self.bound, bound), self.objective)
 
     def _is_closed(self, gap: float, bound: float) -> bool:
@@ -123,7 +123,7 @@ class Refinement:
             if points and spent <= 0.25 * (monotonic() - began) and not is_enough:
                 latest, now = points[-1][:width], monotonic()
                 points.clear()
-                if self.model.value(latest) < self.objective - 1e-7 * abs(self.model.value(latest)):
+                if self.model.value(latest) < self.objective - SOLVER * abs(self.model.value(latest)):
                     self._try(latest, request)
                 spent += monotonic() - now
             is_enough |= self._is_closed(0.98 * request.gap, bound) or (
@@ -192,7 +192,7 @@ class Refinement:
     def _refine_at(self, integers: Floats, request: Request) -> None:
         """With the integers fixed a round is cheap, so the relaxation is first made good for them."""
         while not request.is_over and not self._is_closed(request.gap, self.bound):
-            answer = self._solve(request, max(request.gap / 4, _SMALLEST_GAP), integers)
+            answer = self._solve(request, max(request.gap / 4, ROUNDING), integers)
             if answer.x is None or self._is_closed(request.gap / 2, answer.objective):
                 return
             if not self._refine(self._try(answer.x, request)):

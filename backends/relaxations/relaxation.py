@@ -7,6 +7,7 @@ import numpy as np
 from ...dsl.arrays import Floats, Mask
 from ...dsl.compiled.flat import FlatModel
 from ..solvers.protocol import Request, Solver
+from ..tolerances import TINY
 from .disjunction import Disjunction
 from .envelopes import Pieces, enclose, touching_range
 from .obbt import tightened
@@ -102,7 +103,7 @@ class Relaxation:
         terms, pieces = np.flatnonzero(chosen), self.pieces
         held = pieces.holding(points)[terms]
         widths, whole = pieces.high[held] - pieces.low[held], self._whole.high[terms] - self._whole.low[terms]
-        shares = widths / np.maximum(whole, 1e-12) * (widths > _NARROWEST * (1 + np.abs(points[terms])))
+        shares = widths / np.maximum(whole, TINY) * (widths > _NARROWEST * (1 + np.abs(points[terms])))
         axis = np.where(self.terms.is_product[terms], shares.argmax(axis=1), 0)
         low, high, at = pieces.low[held, axis], pieces.high[held, axis], points[terms, axis]
         # A product gains only in proportion to the width that is cut off.

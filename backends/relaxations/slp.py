@@ -11,7 +11,8 @@ from ..model.assembly import sparse_rows
 from ..model.slicing import assemble, split
 from ..solvers.crash_basis import open_warm
 from ..solvers.protocol import Answer, Request, Solver, SolverError, Status
-from ..verification import TOLERANCE, excess, satisfies, snapped
+from ..tolerances import FEASIBILITY, NEGLIGIBLE, ROUNDING, SOLVER
+from ..verification import excess, satisfies, snapped
 from .linearisation import linearised
 from .tangents import FAR_REACHES, far_tangents, missing_tangents, with_first_tangents
 from .terms import Terms
@@ -21,7 +22,7 @@ _MISS_COST = 1e3
 _MOST_STEPS = 60
 _STEPS_TO_IMPROVE = 25
 _MOST_SETBACKS = 3
-_ACCURACY = TOLERANCE / 5
+_ACCURACY = FEASIBILITY / 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def recover(model: FlatModel, start: Floats, solver: Solver, request: Request) -
             x = solver.solve(part.model, request).x if (part.model.lower < part.model.upper).any() else part.model.lower
             found.append(Recovered(point if x is None else x, x is not None, 0 * point))
     x = snapped(model, assemble(parts, [part.x for part in found]))
-    is_exact = all(part.is_exact for part in found) and satisfies(model, x, TOLERANCE / 2)
+    is_exact = all(part.is_exact for part in found) and satisfies(model, x, FEASIBILITY / 2)
     return Recovered(x, is_exact, assemble(parts, [part.prices for part in found]))
 
 
@@ -60,7 +61,7 @@ class _Descent:
         self.model, self.solver, self.request = model, solver, request
         terms = Terms.of(model.curves)
         self.terms, self.inputs = terms.select(~terms.is_convex), terms.inputs
-        self.span = np.maximum((model.upper - model.lower)[self.inputs], 1e-6)
+        self.span = np.maximum((model.upper - model.lower)[self.inputs], NEGLIGIBLE)
         self.radius, self.size = 0.5 * self.span, self.terms.size(model.lower, model.upper)
         self.linear = with_first_tangents(model)
         self.bases: dict[tuple[int, int], object] = {}
@@ -68,8 +69,8 @@ class _Descent:
     def run(self, x: Floats) -> Recovered:
         model, inputs = self.model, self.inputs
         x = np.clip(x, model.lower, model.upper)
-        enough = max(self.request.gap / 30, 1e-9) * abs(model.value(x)) + 1e-7
-        toll = np.maximum(enough / max(len(inputs), 1) / self.span, 1e-6)
+        enough = max(self.request.gap / 30, ROUNDING) * abs(model.value(x)) + SOLVER
+        toll = np.maximum(enough / max(len(inputs), 1) / self.span, NEGLIGIBLE)
         best, prices, is_ending = None, np.zeros(len(x)), False
         setbacks, miss, least_miss, last_move = 0, math.inf, math.inf, np.zeros(len(inputs))
         reaches = iter(FAR_REACHES)
@@ -90,7 +91,7 @@ class _Descent:
             self.radius = np.where(
                 move * last_move < 0, 0.5 * np.minimum(self.radius, np.abs(move) + np.abs(last_move)), self.radius
             )
-            last_move = np.where(np.abs(move) > 1e-9 * self.span, move, last_move)
+            last_move = np.where(np.abs(move) > ROUNDING * self.span, move, last_move)
             if tangents := missing_tangents(model, x):
                 self.linear = self.linear.with_rows(tangents)
             last_miss, miss = miss, float(np.sum(np.abs(self.terms.excess(x)) / self.size))

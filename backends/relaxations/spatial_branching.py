@@ -8,14 +8,14 @@ from time import monotonic
 from ...dsl.compiled.flat import FlatModel
 from ..model.slicing import assemble, split
 from ..solvers.protocol import INFEASIBLE, STOPPED, Answer, Request, Solver, SolverError, Status
-from ..verification import TOLERANCE, satisfies, snapped
+from ..tolerances import ABSOLUTE_GAP, FEASIBILITY, ROUNDING, SINGULAR
+from ..verification import satisfies, snapped
 from .obbt import is_worth_tightening, tightened, with_tight_switches
 from .propagation import propagate
 from .refinement import Refinement
 from .terms import Terms
 
 SolveLinear = Callable[[FlatModel, Solver, Request], Answer]
-_NO_GAP = 5e-7
 
 
 def solve_nonconvex(
@@ -36,7 +36,7 @@ def solve_nonconvex(
 
     parts = split(model)
     searches = [Refinement(part.model, solver, is_tight, solve_step if cuts_steps else None) for part in parts[1:]]
-    if request.start is not None and satisfies(model, start := snapped(model, request.start), TOLERANCE):
+    if request.start is not None and satisfies(model, start := snapped(model, request.start), FEASIBILITY):
         for part, search in zip(parts[1:], searches, strict=True):
             search.offer(start[part.columns])
     whole = _Whole(lambda asked: solve_linear(parts[0].model, solver, asked), searches, request)
@@ -68,7 +68,7 @@ class _Whole:
     @property
     def is_closed(self) -> bool:
         objective, bound = self.totals()
-        allowed = 0.999 * max(self.request.gap, 1e-9) * abs(objective) + _NO_GAP
+        allowed = 0.999 * max(self.request.gap, ROUNDING) * abs(objective) + ABSOLUTE_GAP / 2
         return bound == math.inf or (objective < math.inf and objective - bound <= allowed)
 
     def close_gap(self) -> None:
@@ -79,7 +79,7 @@ class _Whole:
             search = max(waiting, key=lambda part: (part.objective - part.bound, -part.rounds), default=None)
             widest = search.objective - search.bound if search else 0
             if self.linear.objective - self.linear.bound > widest:
-                if self.linear.status is Status.UNBOUNDED or self.linear_gap < 1e-10:
+                if self.linear.status is Status.UNBOUNDED or self.linear_gap < SINGULAR:
                     return
                 self._advance_linear()
             elif search:

@@ -13,9 +13,11 @@ import numpy as np
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..blocks.binary_cuts import integer_optimality_cut
 from ..model.assembly import sparse_rows
 from ..model.slicing import restrict
 from ..solvers.protocol import Answer, Request, Solver
+from ..tolerances import ROUNDING, SOLVER
 from .linearisation import around
 from .neighbourhoods import Neighbourhoods
 from .tangents import with_first_tangents
@@ -51,7 +53,7 @@ def step_cuts(
 def step_prices(model: FlatModel, near: Neighbourhoods, duals: Floats) -> Floats:
     """What each continuous column of the neighbourhoods costs, once the rows outside them are paid for."""
     prices = (model.cost - model.matrix.T @ np.where(near.rows, 0, duals[: len(near.rows)]))[near.originals]
-    return np.where(near.model.integer | (np.abs(prices) < 1e-9 * np.abs(prices).max()), 0, prices)
+    return np.where(near.model.integer | (np.abs(prices) < ROUNDING * np.abs(prices).max()), 0, prices)
 
 
 def priced_step(near: Neighbourhoods, group: int, prices: Floats, x: Floats, size: float) -> tuple[FlatModel, Ints]:
@@ -78,8 +80,8 @@ def _cut(step: FlatModel, columns: Ints, width: int, solve_step: SolveStep, requ
         return None
     if switches.any() and are_binary and value - free.objective > request.gap * abs(value):
         in_this_state = max(in_any_state, min(value, solve_step(step.fixing(switches, state), request).bound))
-    factors, bonus = step.cost.copy(), in_this_state - in_any_state
-    factors[switches] = bonus * (1 - 2 * state)
-    safety = 1e-7 * np.abs(step.cost) @ np.abs(request.start)
-    limit, scale = in_this_state - step.offset - bonus * state.sum() - safety, np.abs(step.cost).max() or 1.0
+    factors, (slopes, level) = step.cost.copy(), integer_optimality_cut(state, in_this_state - in_any_state)
+    factors[switches] = -slopes
+    safety = SOLVER * np.abs(step.cost) @ np.abs(request.start)
+    limit, scale = in_any_state + float(level) - step.offset - safety, np.abs(step.cost).max() or 1.0
     return sparse_rows(width, np.array([limit / scale]), np.array([np.inf]), (0 * columns, columns, factors / scale))

@@ -12,10 +12,10 @@ from ...dsl.compiled.problem import Rows
 from ..model.assembly import stack_rows
 from ..model.slicing import entry_rows
 from ..solvers.protocol import Answer, Request, Session, Status
+from ..tolerances import SOLVER, TINY
 from ..verification import satisfies
 
 _MOST_ROUNDS = 300
-_SOLVER_TOLERANCE = 2e-7
 # Where an argument has no bound and the first tangents leave the relaxation unbounded, more are put this far out.
 FAR_REACHES = (1e5, 1e6, 1e7, 1e8, 1e9)
 # Solvers take 1e20 for infinity, and a tangent's intercept is a small multiple of the curve's value.
@@ -25,7 +25,7 @@ LARGEST_VALUE = 1e19
 def tangents(curve: Curve, points: Floats, columns: int) -> Rows:
     """One row for each element of the curve, at its point."""
     power, count = curve.exponent, len(points)
-    points = np.maximum(points, 1e-12) if power < 1 else np.maximum(points, 0) if power % 2 else points
+    points = np.maximum(points, TINY) if power < 1 else np.maximum(points, 0) if power % 2 else points
     slope = power * points ** (power - 1)
     side, rows = (1.0 if power > 1 else -1.0), np.tile(np.arange(count), 2)
     matrix = csr_array(
@@ -77,7 +77,7 @@ def missing_tangents(model: FlatModel, x: Floats) -> Rows | None:
     for curve in (curve for curve in model.curves if curve.is_convex):
         on_curve = curve.values(x)
         shortfall = (on_curve - x[curve.result]) * (1 if curve.exponent > 1 else -1)
-        if (off := shortfall > _SOLVER_TOLERANCE + 1e-13 * np.abs(on_curve)).any():
+        if (off := shortfall > 2 * SOLVER + 1e-13 * np.abs(on_curve)).any():
             rows.append(tangents(curve.select(off), x[curve.argument[off]], len(x)))
     return stack_rows(rows) if rows else None
 

@@ -6,9 +6,7 @@ import numpy as np
 
 from ...dsl.arrays import Floats, Ints, Mask
 from ...dsl.compiled.curves import Curve
-
-# A root is vertical at zero, so its slope is taken no nearer to it than this.
-_NEAREST_TO_ZERO = 1e-6
+from ..tolerances import NEGLIGIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +59,7 @@ class Terms:
 
     def tangent(self, x: Floats, other: Floats) -> tuple[Floats, Floats, Floats]:
         """The slopes along the argument and the other factor, and the intercept."""
-        x = np.where(self.is_root, np.maximum(x, _NEAREST_TO_ZERO), x)
+        x = np.where(self.is_root, np.maximum(x, NEGLIGIBLE), x)
         slope = self.exponent * np.abs(x) ** (self.exponent - 1) * np.where(self.is_odd, 1, np.sign(x))
         slope, across = np.where(self.is_product, other, slope), np.where(self.is_product, x, 0)
         return slope, across, self.at(x, other) - slope * x - across * other
@@ -84,4 +82,4 @@ class Terms:
     def size(self, lower: Floats, upper: Floats) -> Floats:
         """The magnitude of each result, by which its errors are judged."""
         largest = np.maximum(np.abs(lower[self.result]), np.abs(upper[self.result]))
-        return np.where(np.isfinite(largest), np.maximum(largest, 1e-6), 1.0)
+        return np.where(np.isfinite(largest), np.maximum(largest, NEGLIGIBLE), 1.0)

@@ -14,6 +14,7 @@ from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.curves import Curve
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..tolerances import SOLVER
 from .options import refused_value, typed, unknown_option
 from .protocol import (
     INFEASIBLE,
@@ -140,9 +141,9 @@ class _GurobiSession(Session):
             kinds = np.where(model.integer, "I", "C")
             self._x = self._native.addMVar(len(kinds), lb=model.lower, ub=model.upper, obj=model.cost, vtype=kinds)
             self._native.ObjCon = model.offset
-            self._native.Params.MIPGapAbs = 1e-7
+            self._native.Params.MIPGapAbs = SOLVER
             if model.curves:
-                self._native.Params.FeasibilityTol = 1e-7
+                self._native.Params.FeasibilityTol = SOLVER
                 self._add_curves(gurobipy.nlfunc, model.curves)
             # A limit from gurobi.env counts as the user's.
             self._own_seconds = self._options.get("TimeLimit", self._native.Params.TimeLimit)

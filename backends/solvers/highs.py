@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from ...dsl.arrays import Floats, Ints
 from ...dsl.compiled.flat import FlatModel
 from ...dsl.compiled.problem import Rows
+from ..tolerances import ROUNDING, SOLVER
 from .options import refused_value, typed, unknown_option
 from .protocol import INFEASIBLE, STOPPED, UNBOUNDED, Answer, Request, Session, Solver, SolverError, Status
 from .watching import LOG, Watch, is_logged, log_output
@@ -33,7 +34,6 @@ _SEARCH_AIDS = (
 )
 _QUICK_ENTRIES = 50_000
 _USUAL_SMALLEST, _SMALLEST = 1e-9, 1e-12  # HiGHS drops coefficients up to its small_matrix_value
-_NO_EFFECT = 1e-9
 
 
 class Highs(Solver):
@@ -123,7 +123,7 @@ class _HighsSession(Session):
         self._is_mip, self._is_abandoned, self._is_warm = bool(model.integer.any()), False, False
         self._latest, self._lower, self._upper = STOPPED, model.lower, model.upper
         self._warn_of_dropped(model.matrix)
-        self._set(mip_abs_gap=1e-7, mip_heuristic_run_feasibility_jump=model.matrix.nnz > _QUICK_ENTRIES)
+        self._set(mip_abs_gap=SOLVER, mip_heuristic_run_feasibility_jump=model.matrix.nnz > _QUICK_ENTRIES)
         # The simplex method is serial, and more threads would be started anew for each run.
         self._set(threads=0 if self._is_mip or self._options else 1)
         self._set(log_to_console=bool(self._options.get("output_flag")), output_flag="log_file" in self._options)
@@ -143,7 +143,7 @@ class _HighsSession(Session):
         LOG.info("HiGHS drops %d coefficients of %g or less", dropped.sum(), _SMALLEST)
         columns = matrix.indices[dropped]
         reach = np.maximum(abs(self._lower[columns]), abs(self._upper[columns]))
-        if (abs(matrix.data[dropped]) * reach > _NO_EFFECT).any():
+        if (abs(matrix.data[dropped]) * reach > ROUNDING).any():
             self._solver.warn(
                 f"HiGHS takes factors of {_SMALLEST:g} or less for zero, and some here multiply values that may be "
                 "large, so its bound or its verdict may be wrong; look for values far apart in size"
@@ -295,6 +295,9 @@ class _HighsSession(Session):
 
     def remove_rows(self, rows: Ints) -> None:
         self._change_natively("deleteRows", len(rows), rows.astype(np.int32))
+
+    def skip_presolve(self) -> None:
+        self._set(presolve="choose" if self._is_mip else "off")
 
     def basis(self) -> object:
         return self._highs.getNumRow(), self._highs.getBasis()

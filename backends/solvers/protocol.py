@@ -155,6 +155,9 @@ class Session:
             model, matrix=model.matrix[keep], row_lower=model.row_lower[keep], row_upper=model.row_upper[keep]
         )
 
+    def skip_presolve(self) -> None:
+        """Only a hint, that the model has been reduced already."""
+
     def basis(self) -> object:
         """Whatever `restore` needs to start from the last solution."""
         return None

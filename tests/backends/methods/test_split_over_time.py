@@ -90,3 +90,10 @@ def test_random_combinations_of_links(seed):
     links = dice.choice(LINKS, dice.integers(1, 4), replace=False)
     links = ["store", *links] if set(links) <= {"quadratic", "mean_cap"} else links
     assert_agrees(linked_study(seed, links, int(dice.integers(1, 3)), sheds=dice.random() < 0.6, days=4))
+
+
+@pytest.mark.parametrize("links", ["store", "commitment"])
+def test_a_risk_measure_does_not_delay_the_first_plan(links):
+    text = linked_study(5, [links], scenarios=3, days=4) + "\nminimize cost + cvar(cost, 60 %)"
+    first = next(seen for seen in assert_agrees(text)._run.search.history if seen.objective < math.inf)
+    assert first.gap > 0.5
