@@ -1,3 +1,4 @@
+import locale
 import math
 import re
 import shutil
@@ -61,6 +62,7 @@ def read_by_linopy(path):
 def read_by_scip(path):
     model = pytest.importorskip("pyscipopt").Model()
     model.hideOutput()
+    locale.setlocale(locale.LC_NUMERIC, "C")  # PySCIPOpt fails to put C.UTF-8 back.
     model.readProblem(str(path))
     model.optimize()
     return math.inf if model.getStatus() == "infeasible" else model.getObjVal()

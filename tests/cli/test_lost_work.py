@@ -182,7 +182,10 @@ def test_trouble_in_pricing_costs_only_the_prices(trouble, cause, monkeypatch, t
 
 @posix
 @pytest.mark.parametrize("presses", [1, 2])
-def test_ctrl_c_while_writing(presses, monkeypatch, tmp_path):
+def test_ctrl_c_while_writing(presses, monkeypatch, tmp_path, request):
+    # A shell has its background jobs ignore Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     before(monkeypatch, result_files, "write_calendar", lambda: [ctrl_c() or sleep(0.1) for _ in range(presses)])
     code, answer = answer_to("solve", FIRST, "--solver", "highs", "-o", tmp_path)
     assert answer["schedule"][0]["task"] == "overhaul"
