@@ -16,6 +16,8 @@ from .lazy_rows import ReducedSession, open_reduced
 NEAR = 0.1
 # A stop loses the point of a block that is still at work, so the first one must not wait for a proof.
 _ROUGH_GAP = 0.01
+# In a smaller block, the solver's cuts gain more from the sparse rows than its pivots do from having fewer.
+_FEWEST_ENTRIES = 5000
 
 
 def solve_block(model: FlatModel, relaxation: Session, parameters: Ints, solver: Solver, request: Request) -> Answer:
@@ -30,7 +32,7 @@ def solve_block(model: FlatModel, relaxation: Session, parameters: Ints, solver:
 
 def solve_reduced(model: FlatModel, parameters: Ints, solver: Solver, request: Request) -> Answer:
     """Exactly, but without the limits that lie far from the start until one is broken."""
-    if request.start is None or model.curves:
+    if request.start is None or model.curves or model.matrix.nnz < _FEWEST_ENTRIES:
         return solve_exactly(model, solver, request)
     session = open_reduced(model, solver, parameters)
     if not isinstance(session, ReducedSession):
