@@ -47,10 +47,11 @@ class Course:
 def works_of(lowered: Lowered) -> list[Work]:
     works = []
     for rule, (start, running) in lowered.schedules.items():
-        for point, instance in enumerate(lowered.dataset.of_type(rule.scope.component)):
+        instances = lowered.dataset.of_type(rule.scope.component)
+        for instance, *parts in zip(instances, start.apart(), running.apart(), strict=True):
             value = instance.values[rule.asset.members()[0]]
             named = [row["value"] for row in value.rows] if isinstance(value, Records) else [value]
-            own = (part.take(np.array([point])).lift(Grain.PERIOD) for part in (start, running))
+            own = (part.lift(Grain.PERIOD) for part in parts)
             works.append(Work(instance, rule, tuple(asset for asset in named if isinstance(asset, Instance)), *own))
     return works
 

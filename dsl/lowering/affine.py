@@ -142,6 +142,17 @@ class Affine:
             terms.append(part.select(term, present[target] * self.steps + step[term]))
         return self.with_parts(constant, terms)
 
+    def apart(self) -> list["Affine"]:
+        """Each point by itself, in one pass over the terms."""
+        terms: list[list[Terms]] = [[] for _ in range(self.size)]
+        for part in self.terms:
+            point, step = np.divmod(part.cells, self.steps)
+            order = np.argsort(point, kind="stable")
+            present, firsts = np.unique(point[order], return_index=True)
+            for number, chosen in zip(present, np.split(order, firsts)[1:], strict=True):
+                terms[number].append(part.select(chosen, step[chosen]))
+        return [self.with_parts(self.constant[[number]], own) for number, own in enumerate(terms)]
+
     def sum_into(self, targets: Ints, size: int) -> "Affine":
         """Adds each point to its target, among `size` new points."""
         shifts = (targets - np.arange(self.size)) * self.steps
